@@ -1,0 +1,3 @@
+from receiver.cli._main import main
+
+main()

@@ -1,0 +1,34 @@
+"""Short names for array types, and small array helpers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Integers = NDArray[np.integer[Any]]
+Booleans = NDArray[np.bool_]
+Records = NDArray[np.void]
+Record = Any
+"""One element of a structured array; kernels reach its fields as attributes."""
+
+
+def window_sums(values: NDArray[Any], first: Integers, stop: Integers) -> Floats:
+    """The sum of `values[first[i]:stop[i]]` for each i."""
+    running = np.concatenate(([0.0], np.cumsum(values, dtype=np.float64)))
+    return running[stop] - running[first]
+
+
+def centred_sums(values: NDArray[Any], reach: int) -> Floats:
+    """The sum over each element and its `reach` neighbours on either side."""
+    index = np.arange(len(values))
+    return window_sums(
+        values, np.maximum(index - reach, 0), np.minimum(index + reach + 1, len(values))
+    )
+
+
+def parabola_peak(before: float, at: float, after: float) -> float:
+    """Where a parabola through three evenly spaced values peaks, in steps from the middle one."""
+    curvature = 2 * at - before - after
+    return float(np.clip(0.5 * (after - before) / curvature, -1, 1)) if curvature > 0 else 0.0

@@ -1,0 +1,72 @@
+"""Compiling kernels with Numba, and keeping the machine code between runs."""
+
+import functools
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def cache_folder() -> Path:
+    """Where machine code and FFT plans are kept."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen) / "gnssrx" if chosen else platformdirs.user_cache_path("gnssrx")
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, to run without the GIL and with IEEE arithmetic."""
+    return _cached(function, fastmath=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose sums the compiler may reorder, which it needs to vectorise them."""
+    return _cached(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _cached(function: Function, fastmath: bool | set[str]) -> Function:
+    # Numba notices edits to a kernel's own file, but not to the files of the kernels that it calls.
+    # A cache folder named after the whole stage's source covers those too.
+    stage = Path(function.__code__.co_filename).parent
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / _fingerprint(stage))
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable folder anywhere
+        return numba.njit(**options)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@functools.cache
+def _fingerprint(stage: Path) -> str:
+    source = b"".join(path.read_bytes() for path in sorted(stage.glob("*.py")))
+    return f"{stage.name}-{hashlib.sha256(source).hexdigest()[:12]}"
+
+
+class _Announcer(event.Listener):
+    """Explains the pause, once, when a kernel is not in the cache."""
+
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        ours = compiling.data["dispatcher"].py_func.__module__.startswith("receiver.")
+        if ours and not self.said:
+            self.said = True
+            logging.getLogger(__name__).info(
+                "Compiling for this processor. This takes a few seconds and happens only once."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,75 @@
+"""Reading and writing files so that a failure is explained and destroys nothing."""
+
+import codecs
+import contextlib
+import gzip
+import shutil
+import tempfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from receiver._errors import InputError
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's complaints about an input file into an InputError."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+
+
+@contextlib.contextmanager
+def staging(folder: Path, replaces: tuple[str, ...] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` only if the block succeeds.
+
+    Files named in `replaces` that the block did not write are then removed, so that the results of
+    two runs are never mixed.
+    """
+    is_new = not folder.exists()
+    scratch = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+        yield scratch
+        written = sorted(path.name for path in scratch.iterdir())
+        for name in written:
+            if (folder / name).is_dir():
+                raise InputError(f"Cannot write {folder / name}: it is a folder. Move it away.")
+        for name in written:
+            (scratch / name).replace(folder / name)
+        for name in set(replaces) - set(written):
+            (folder / name).unlink(missing_ok=True)
+        is_new = False
+    except OSError as error:
+        cause = "it is a file" if folder.is_file() else error.strerror or error
+        raise InputError(f"Cannot write to {folder}: {cause}. Choose another with -o.") from None
+    finally:
+        if scratch is not None:
+            shutil.rmtree(scratch, ignore_errors=True)
+        if is_new:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+
+
+def read_text(path: Path) -> str:
+    """A text file as editors and spreadsheets save it, gzipped or not, with plain line ends."""
+    with reading(path):
+        raw = path.read_bytes()
+    if raw.startswith(b"\x1f\x8b"):
+        try:
+            raw = gzip.decompress(raw)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{path} is a damaged or cut gzip file. Fetch it again.") from None
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1")  # an old code page; outside comments all our input is ASCII
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,133 @@
+"""Every setting, with its default and limits, and the TOML reader."""
+
+import difflib
+import os
+import tomllib
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Self, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from receiver._errors import InputError
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class RecordingSettings(Section):
+    """How to read the samples. What is left unset comes from the recording's metadata."""
+
+    format: str | None = None
+    rate_hz: float | None = Field(None, ge=1e6, le=1e9)
+    if_hz: float | None = Field(None, ge=-2e9, le=2e9)
+    center_hz: float | None = Field(None, ge=0, le=1e10)
+    invert: bool | None = None
+    bandwidth_hz: float | None = Field(None, ge=1e6, le=1e9)
+    skip_s: float = Field(0, ge=0, le=1e7)
+    duration_s: float | None = Field(None, gt=0, le=1e7)
+    date: datetime | None = None
+
+    @model_validator(mode="after")
+    def _one_tuning(self) -> Self:
+        if self.if_hz is not None and self.center_hz is not None:
+            raise ValueError("give if_hz (--if) or center_hz (--center), not both")
+        return self
+
+
+class AcquisitionSettings(Section):
+    sensitivity: Literal["normal", "high"] = "normal"
+    false_alarm_probability: float = Field(1e-4, ge=1e-15, le=0.1)
+    max_doppler_hz: float = Field(15e3, ge=500, le=200e3)
+    doppler_spread_hz: float = Field(10e3, ge=500, le=400e3)
+    interval_s: int = Field(30, ge=1)
+
+
+class TrackingSettings(Section):
+    pll_bandwidth_hz: float = Field(15, ge=1, le=100)
+    dll_bandwidth_hz: float = Field(0.25, ge=0.01, le=10)
+    fll_bandwidth_hz: float = Field(4, ge=0, le=25)
+    integration_s: float = Field(0.02, ge=0.001, le=0.1)
+    early_late_chips: float = Field(0.1, ge=0.01, le=1)
+    min_cn0_dbhz: float = Field(22, ge=10, le=50)
+
+
+class PositionSettings(Section):
+    rate_hz: float = Field(10, ge=0.001, le=100)
+    iono: Literal["auto", "nequick", "klobuchar", "dual", "none"] = "auto"
+    troposphere: bool = True
+    elevation_mask_deg: float = Field(5, ge=0, lt=90)
+    smoothing_s: float = Field(100, ge=0, le=86400)
+
+
+class Settings(Section):
+    """All that a settings file can hold."""
+
+    format_version: Literal[1] = 1
+    signals: tuple[str, ...] = ()
+    satellites: tuple[str, ...] = ()
+    nav: tuple[Path, ...] = ()
+    threads: int | None = Field(None, ge=1, le=1024)
+    recording: RecordingSettings = RecordingSettings()
+    acquisition: AcquisitionSettings = AcquisitionSettings()
+    tracking: TrackingSettings = TrackingSettings()
+    position: PositionSettings = PositionSettings()
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def thread_count(wanted: int | None) -> int:
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    return wanted or len(usable) or os.cpu_count() or 1
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}.") from None
+
+
+def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` on top, section by section. None changes nothing."""
+    changes = {key: value for key, value in changes.items() if value is not None}
+    # These two say the same thing in different ways, so either overrides both.
+    tuning = {"if_hz", "center_hz"}
+    result = {k: v for k, v in base.items() if not (k in tuning and tuning & changes.keys())}
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and isinstance(result.get(key, {}), Mapping):
+            result[key] = overlay(result.get(key, {}), value)
+        else:
+            result[key] = value
+    return result
+
+
+def validate(model: type[Model], values: Mapping[str, Any], source: str) -> Model:
+    """`values` as a `model`, or an InputError about the first that is wrong."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    name = ".".join(str(part) for part in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        known = {path.rpartition(".")[2]: path for path in _setting_names(model)}
+        close = difflib.get_close_matches(str(problem["loc"][-1]).lower(), known, n=1, cutoff=0.4)
+        hint = f" Did you mean {known[close[0]]}?" if close else ""
+        raise InputError(f"{source}: unknown setting {name}.{hint}")
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if isinstance(problem["input"], Mapping):
+        raise InputError(f"{source}: {name}{': ' if name else ''}{reason}.")
+    raise InputError(f"{source}: {name} cannot be {problem['input']!r}: {reason}.")
+
+
+def _setting_names(model: type[Section]) -> list[str]:
+    names = []
+    for name, field in model.model_fields.items():
+        names.append(name)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                names += [f"{name}.{inner}" for inner in _setting_names(kind)]
+    return names

@@ -1,0 +1,1 @@
+"""Recording -> detections: the FFT parallel code search."""

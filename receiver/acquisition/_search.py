@@ -1,0 +1,127 @@
+"""The FFT parallel code search: all code phases at once, one Doppler at a time.
+
+The samples are transformed once for all satellites, and a Doppler step is a rotation of that
+spectrum. Each block is one code period, correlated circularly. A symbol transition inside a block
+does not cancel the peak but splits it between the neighbouring Dopplers, where it is still found.
+"""
+
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver._arrays import Complexes, Floats
+from receiver._compile import vector_kernel
+from receiver.acquisition._baseband import Baseband, fast_size, tone
+from receiver.acquisition._fft import inverse_plan
+from receiver.signals._signal import Signal
+from receiver.signals._waveform import code_spectrum
+
+_THIRDS_PER_STEP = 2  # Doppler steps of 2/3 of an FFT bin lose 0.5 dB on average
+_BATCH_POINTS = 32768  # transformed in one call; more would leave the level 2 cache
+
+
+class Candidate(NamedTuple):
+    doppler_hz: float
+    start_sample: float
+    """Of the code, in the baseband."""
+
+
+def search_size(signal: Signal) -> int:
+    return fast_size(signal.main_lobes_hz * signal.period_s)
+
+
+class Search:
+    """The spectra of the first code periods of a baseband, ready for any satellite."""
+
+    def __init__(self, baseband: Baseband, blocks: int, window_hz: tuple[float, float]) -> None:
+        self.baseband = baseband
+        self.size = search_size(baseband.signal)
+        self._third_hz = 1 / (3 * baseband.signal.period_s)
+        low, high = (edge_hz / (_THIRDS_PER_STEP * self._third_hz) for edge_hz in window_hz)
+        self._thirds = _THIRDS_PER_STEP * np.arange(round(low), round(high) + 1)
+        self._local = threading.local()
+
+        blocks = min(blocks, baseband.periods)
+        most = max(1, _BATCH_POINTS // (self.size * len(baseband.signal.components)))
+        self._batch = max(count for count in range(1, most + 1) if blocks % count == 0)
+        samples = baseband.samples(blocks).reshape(blocks, -1)
+        full = baseband.period_samples
+        # Keep the bins that the main lobes can reach, in rising order: a rotation is then a slice.
+        self._lowest_bin = self._thirds[0] // 3 - self.size // 2
+        kept = np.arange(self._lowest_bin, self._thirds[-1] // 3 + self.size // 2) % full
+        self._spectra = np.stack(
+            [np.fft.fft(samples * tone(-k / 3 / full, full)).take(kept, axis=1) for k in range(3)]
+        )
+
+    @property
+    def dopplers_hz(self) -> Floats:
+        return self._thirds * self._third_hz
+
+    def candidates(self, prn: int, count: int) -> tuple[float, list[Candidate]]:
+        """The height of the highest peak, and the highest peaks, one for each Doppler.
+
+        Each is judged against its own row's mean, which a narrowband interferer raises too.
+        """
+        lags, heights = np.array([_peak(row) for row in self.rows(prn)]).T
+        samples_per_lag = self.baseband.period_samples / self.size
+        return float(heights.max()), [
+            Candidate(float(self.dopplers_hz[row]), float(lags[row] * samples_per_lag))
+            for row in np.argsort(-heights, kind="stable")[:count]
+        ]
+
+    def rows(self, prn: int) -> Iterator[Floats]:
+        """For each Doppler, the power at each code phase, summed over blocks and components."""
+        signal = self.baseband.signal
+        codes = np.array([code_spectrum(signal, c, prn, self.size) for c in signal.components])
+        codes = np.fft.fftshift(codes, axes=1).conj()
+        if not hasattr(self._local, "plan"):
+            self._local.plan = inverse_plan(self._batch * len(codes), self.size)
+        plan = self._local.plan
+        products, correlations = plan.input_array, plan.output_array.view(np.float32)
+        for thirds in self._thirds.tolist():
+            spectra = self._spectra[thirds % 3]
+            first_bin = thirds // 3 - self.size // 2 - self._lowest_bin
+            slip = self.size * (self.baseband.stretch(thirds * self._third_hz) - 1)
+            power = np.zeros(self.size, np.float32)
+            for block in range(0, len(spectra), self._batch):
+                _multiply(spectra, block, first_bin, codes, products)
+                plan.execute()
+                _add_power(correlations, len(codes), block, slip, power)
+            yield power
+
+
+@vector_kernel
+def _multiply(
+    spectra: Complexes, first_block: int, first_bin: int, codes: Complexes, products: Complexes
+) -> None:
+    size = codes.shape[1]
+    for row in range(len(products)):
+        spectrum = spectra[first_block + row // len(codes), first_bin : first_bin + size]
+        code, product = codes[row % len(codes)], products[row]
+        for k in range(size):
+            product[k] = spectrum[k] * code[k]
+
+
+@vector_kernel
+def _add_power(
+    correlations: Floats, components: int, first_block: int, slip: float, power: Floats
+) -> None:
+    """Add each row's power, moved back by the lags that the code slips in each block."""
+    size = len(power)
+    for row in range(len(correlations)):
+        shift = round(slip * (first_block + row // components)) % size
+        _add_squares(correlations[row, 2 * shift :], power[: size - shift])
+        _add_squares(correlations[row, : 2 * shift], power[size - shift :])
+
+
+@vector_kernel
+def _add_squares(pairs: Floats, total: Floats) -> None:
+    for k in range(len(total)):
+        total[k] += pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]
+
+
+def _peak(power: Floats) -> tuple[int, float]:
+    lag = int(power.argmax())
+    return lag, float(power[lag]) * len(power) / (float(power.sum()) or 1)

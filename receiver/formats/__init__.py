@@ -1,0 +1,1 @@
+"""Files that are read and written: RINEX, exports and the result folder."""

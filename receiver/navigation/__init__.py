@@ -1,0 +1,1 @@
+"""Symbols -> pages -> navigation data."""

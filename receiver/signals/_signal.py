@@ -1,0 +1,93 @@
+"""What a signal is. Every stage works from these records and from nothing else."""
+
+import enum
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver._geodesy import SPEED_OF_LIGHT_MPS
+from receiver.signals._codes import Chips, Code
+
+
+class Message(enum.StrEnum):
+    INAV = "inav"
+    LNAV = "lnav"
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    letter: str
+    assigned_prns: int
+    """PRNs from 1 to this are searched by default."""
+    defined_prns: int
+
+    def satellite(self, prn: int) -> str:
+        return f"{self.letter}{prn:02d}"
+
+
+@dataclass(frozen=True)
+class Subcarrier:
+    """A sine-phased square wave across each chip; with no cycles, a plain BPSK chip."""
+
+    cycles_per_chip: int = 0
+    amplitude: float = 1.0
+
+    @property
+    def subchips(self) -> Chips:
+        return np.resize(np.array([1, -1], np.int8), max(1, 2 * self.cycles_per_chip))
+
+
+@dataclass(frozen=True)
+class Component:
+    code: Code
+    subcarriers: tuple[Subcarrier, ...] = (Subcarrier(),)
+    """Summed; the main one first."""
+    secondary: Code | None = None
+    symbol_rate_hz: int = 0
+    phase: complex = 1
+    """The factor on this component in the ICD's baseband formula."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A data component and perhaps a pilot, of equal power."""
+
+    name: str
+    system: System
+    carrier_hz: float
+    chip_rate_hz: float
+    code_length: int
+    data: Component
+    pilot: Component | None
+    message: Message
+    rinex_code: str
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """The tracked component first."""
+        return (self.pilot, self.data) if self.pilot else (self.data,)
+
+    @property
+    def period_s(self) -> float:
+        return self.code_length / self.chip_rate_hz
+
+    @property
+    def periods_per_symbol(self) -> int:
+        return round(1 / (self.data.symbol_rate_hz * self.period_s))
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+    @property
+    def main_lobes_hz(self) -> float:
+        """From the lowest null to the highest of the spectrum's main lobes."""
+        return self.bandwidth_hz(self.data.subcarriers[0])
+
+    def bandwidth_hz(self, subcarrier: Subcarrier) -> float:
+        return 2 * (subcarrier.cycles_per_chip + 1) * self.chip_rate_hz
+
+
+def prn_of(satellite: str) -> int:
+    return int(satellite[1:])

@@ -1,0 +1,47 @@
+"""Spectra and band-limited waveforms of the spreading codes."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from receiver._arrays import Complexes, Floats, Integers
+from receiver.signals._signal import Component, Signal, Subcarrier
+
+
+def chip_spectrum(subcarriers: Sequence[Subcarrier], cycles_per_chip: Floats) -> Complexes:
+    """The Fourier transform of one chip's shape."""
+    total = np.zeros(len(cycles_per_chip), complex)
+    for subcarrier in subcarriers:
+        count = len(subcarrier.subchips)
+        centres = (np.arange(count) + 0.5) / count
+        delays = np.exp(-2j * np.pi * np.outer(cycles_per_chip, centres))
+        envelope = np.sinc(cycles_per_chip / count) / count
+        total += subcarrier.amplitude * envelope * (delays * subcarrier.subchips).sum(axis=1)
+    return total
+
+
+def code_spectrum(signal: Signal, component: Component, prn: int, size: int) -> Complexes:
+    """The Fourier series of the repeating code: its `size` lowest harmonics, in FFT order."""
+    harmonics, shape = _harmonics(component.subcarriers, signal.code_length, size)
+    return np.fft.fft(component.code(prn).astype(np.float32))[harmonics] * shape
+
+
+@functools.lru_cache(maxsize=32)
+def _harmonics(
+    subcarriers: tuple[Subcarrier, ...], code_length: int, size: int
+) -> tuple[Integers, Complexes]:
+    harmonics = np.rint(np.fft.fftfreq(size) * size).astype(int)
+    shape = chip_spectrum(subcarriers, harmonics / code_length) / code_length
+    return harmonics % code_length, shape.astype(np.complex64)
+
+
+def correlation_shape(
+    signal: Signal, subcarriers: Sequence[Subcarrier], bandwidth_hz: float, lags_chips: Floats
+) -> Floats:
+    """The correlation of a replica with the signal after an ideal filter; 1 at no lag."""
+    edge = bandwidth_hz / 2 / signal.chip_rate_hz
+    cycles_per_chip = (np.arange(400) + 0.5) / 400 * edge
+    power = np.abs(chip_spectrum(subcarriers, cycles_per_chip)) ** 2
+    waves = np.cos(2 * np.pi * np.outer(lags_chips, cycles_per_chip))
+    return (waves * power).sum(axis=1) / power.sum()

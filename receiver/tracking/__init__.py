@@ -1,0 +1,1 @@
+"""Detections -> tracks: the correlator, the loops, lock and synchronisation."""
