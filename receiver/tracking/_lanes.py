@@ -1,0 +1,129 @@
+"""A vector of 32 int16 lanes for Numba kernels.
+
+The operations are generic LLVM vector instructions, so one source becomes AVX-512, AVX2 or NEON,
+and gives the same integers on each. Nothing here checks bounds.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 32
+
+_SHORTS = ir.VectorType(ir.IntType(16), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _SHORTS)
+
+
+_LANES = _LanesType()
+
+
+def _typed(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
+    """An intrinsic's signature and code. `emit` gets each array as the address of its data."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        plain = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        emitted = emit(builder, *plain)
+        return context.get_dummy_value() if result is types.void else emitted
+
+    return result(*arguments), generate
+
+
+def _address(builder: Any, data: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+
+
+@intrinsic
+def zeros(typing: Any) -> Any:
+    return _typed(_LANES, (), lambda builder: _SHORTS(None))
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The lanes that start at a flat index of an int16 array."""
+
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        return builder.load(_address(builder, data, at, _SHORTS), typ=_SHORTS, align=2)
+
+    return _typed(_LANES, (array, types.intp), emit)
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
+        builder.store(value, _address(builder, data, at, _SHORTS), align=2)
+
+    return _typed(types.void, (array, types.intp, _LANES), emit)
+
+
+@intrinsic
+def load_mask(typing: Any, array: Any, index: Any) -> Any:
+    """One bit for each lane, from four bytes at a flat index of a uint8 array."""
+
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        word = ir.IntType(LANES)
+        return builder.load(_address(builder, data, at, word), typ=word, align=1)
+
+    return _typed(types.uint32, (array, types.intp), emit)
+
+
+@intrinsic
+def keep(typing: Any, lanes: Any, mask: Any) -> Any:
+    """The lanes whose bit is set, lowest bit first, and zero in the others."""
+
+    def emit(builder: Any, value: Any, bits: Any) -> Any:
+        return builder.select(builder.bitcast(bits, _FLAGS), value, _SHORTS(None))
+
+    return _typed(_LANES, (_LANES, types.uint32), emit)
+
+
+@intrinsic
+def add(typing: Any, left: Any, right: Any) -> Any:
+    return _typed(_LANES, (_LANES, _LANES), lambda builder, a, b: builder.add(a, b))
+
+
+@intrinsic
+def subtract(typing: Any, left: Any, right: Any) -> Any:
+    return _typed(_LANES, (_LANES, _LANES), lambda builder, a, b: builder.sub(a, b))
+
+
+@intrinsic
+def multiply_high(typing: Any, left: Any, right: Any) -> Any:
+    """The product divided by 65536."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        product = builder.mul(builder.sext(a, _INTS), builder.sext(b, _INTS))
+        return builder.trunc(builder.lshr(product, _INTS([16] * LANES)), _SHORTS)
+
+    return _typed(_LANES, (_LANES, _LANES), emit)
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(32), [_INTS])
+        name = f"llvm.vector.reduce.add.v{LANES}i32"
+        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(reduce, [builder.sext(value, _INTS)])
+
+    return _typed(types.int32, (_LANES,), emit)

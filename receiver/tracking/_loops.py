@@ -1,0 +1,88 @@
+"""The discriminators and filters of the PLL, FLL and DLL.
+
+An oscillator in software can be set as well as steered, so the filters correct their states
+directly (alpha-beta-gamma form). That saves the update's delay and is stable at any bandwidth.
+"""
+
+import math
+
+import numpy as np
+
+from receiver._arrays import Complexes, Record
+from receiver._compile import kernel
+from receiver.tracking._correlator import DATA, EARLY, LATE, PROMPT
+from receiver.tracking._state import PhaseGains, Plan
+
+_DLL_HEAD_START_S = 0.1  # what the acquisition's code phase is worth
+
+
+def phase_gains(order: int, bandwidth_hz: float, interval_s: float) -> PhaseGains:
+    """The gains that give a second or third-order loop Butterworth poles."""
+    # Noise bandwidth over natural frequency is 0.53 for the one and 5/6 for the other.
+    angles, ratio = ((135, 225), 0.53) if order == 2 else ((120, 180, 240), 5 / 6)
+    poles = np.exp(np.exp(1j * np.radians(angles)) * bandwidth_hz / ratio * interval_s)
+    alpha = 1 - np.prod(poles).real
+    gamma = np.prod(1 - poles).real if order == 3 else 0
+    beta = order - np.sum(poles).real - alpha - gamma / 2
+    return PhaseGains(float(alpha), float(beta), float(gamma))
+
+
+def dll_memory_s(bandwidth_hz: float) -> float:
+    """The span of the line fit in `steer_code` that has this noise bandwidth."""
+    return 1.375 / bandwidth_hz
+
+
+@kernel
+def phase_error_cycles(plan: Plan, sums: Complexes, synchronised: bool) -> float:
+    """Four-quadrant on a pilot whose secondary code is known; otherwise blind to sign (Costas)."""
+    prompt = sums[PROMPT]
+    if plan.has_pilot and synchronised:
+        return math.atan2(prompt.imag, prompt.real) / (2 * math.pi)
+    data = sums[DATA] * plan.data_turn
+    squared = prompt * prompt + data * data
+    return math.atan2(squared.imag, squared.real) / (4 * math.pi)
+
+
+@kernel
+def code_error_samples(sums: Complexes, prompt_power: float, slope_per_sample: float) -> float:
+    """The dot-product discriminator; positive when the signal is ahead of the replica."""
+    product = (sums[EARLY] - sums[LATE]) * sums[PROMPT].conjugate()
+    return min(max(product.real / prompt_power, -2.0), 2.0) / slope_per_sample
+
+
+@kernel
+def steer_carrier(
+    state: Record, plan: Plan, gains: PhaseGains, error_cycles: float, interval_s: float
+) -> None:
+    # The error is that of the middle of the interval, and the oscillator is now at its end.
+    nco = state.nco
+    step_cycles = error_cycles * (gains.alpha + gains.beta / 2 + gains.gamma / 8)
+    nco.phase_cycles += step_cycles
+    nco.doppler_hz += error_cycles * (gains.beta + gains.gamma / 2) / interval_s
+    nco.doppler_rate_hzps += error_cycles * gains.gamma / interval_s**2
+    nco.start_fraction -= step_cycles / plan.carrier_hz / nco.sample_period_s  # carrier aiding
+    state.previous_phase_error_cycles = error_cycles * (1 - gains.alpha)
+
+
+@kernel
+def steer_frequency(state: Record, plan: Plan, error_cycles: float, interval_s: float) -> None:
+    """The FLL: what the phase error gained since the last interval, blind to sign."""
+    gained_cycles = (error_cycles - state.previous_phase_error_cycles + 0.25) % 0.5 - 0.25
+    gain = 1 - math.exp(-4 * plan.fll_bandwidth_hz * interval_s)
+    state.nco.doppler_hz += gain * gained_cycles / interval_s
+
+
+@kernel
+def steer_code(state: Record, plan: Plan, error_samples: float, interval_s: float) -> float:
+    """A line fit to the code's offset from the carrier; returns the samples that it moved.
+
+    Its memory grows from the start of the track, which settles in the least time. The slope is for
+    front ends whose tuning and sample clock do not quite agree.
+    """
+    state.code_age_s += interval_s
+    n = max(min(state.code_age_s + _DLL_HEAD_START_S, plan.dll_memory_s) / interval_s, 4.0)
+    step_samples = error_samples * 2 * (2 * n - 1) / (n * (n + 1))
+    slope = error_samples * 6 / (n * (n + 1)) * state.nco.sample_period_s / interval_s
+    state.nco.start_fraction -= step_samples
+    state.code_drift_hz += slope * plan.carrier_hz
+    return step_samples

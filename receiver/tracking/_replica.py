@@ -1,0 +1,113 @@
+"""A channel's code, sampled in advance as one bit a sample, and where its taps lie."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver._arrays import Floats
+from receiver.signals._codes import Chips
+from receiver.signals._signal import Signal
+from receiver.signals._waveform import correlation_shape
+from receiver.tracking._lanes import LANES
+
+LONGEST_SEGMENT = 128 * LANES
+"""Samples summed before the int16 lanes are emptied; see `_samples.CLIP`."""
+_TICKS_PER_CHIP = 64
+
+
+class Replica(NamedTuple):
+    """Positions are in ticks, a whole fraction of a sample. Later ticks are further into the code."""
+
+    bits: NDArray[np.uint8]
+    """By subcarrier, component and starting tick, for eight samples' worth of ticks: a start that
+    is further on is the same row some bytes later. A set bit is level +1."""
+    weights: Floats
+    """By subcarrier and component."""
+    edge_offsets: Floats
+    """By tick within a sample and by segment: how many samples ahead of its nominal place the code
+    lies once its edges have been rounded to whole samples."""
+    ticks_per_sample: int
+    lead_samples: int
+    """Before the code's first chip, for the late taps."""
+    period_samples: float
+    segment_samples: int
+    early_late_samples: int
+    side_ticks: int
+    """From the prompt to the very-early and very-late taps; 0 if there are no side peaks."""
+    slope_per_sample: float
+    """Of (early - late) / prompt against the code error."""
+
+
+def make_replica(
+    signal: Signal, prn: int, period_samples: float, bandwidth_hz: float, early_late_chips: float
+) -> Replica:
+    samples_per_chip = period_samples / signal.code_length
+    tracked = signal.components[0]
+    layers = 1 + sum(signal.bandwidth_hz(s) <= bandwidth_hz for s in tracked.subcarriers[1:])
+    ticks_per_sample = 2 * math.ceil(_TICKS_PER_CHIP / samples_per_chip / 2)
+    # Closer than a sample, early and late would agree at most code edges and learn nothing there.
+    early_late_samples = max(1, round(early_late_chips * samples_per_chip))
+
+    lags_chips = np.linspace(0, 1, 257)
+    shape = correlation_shape(signal, tracked.subcarriers[:layers], bandwidth_hz, lags_chips)
+    half_chips = early_late_samples / samples_per_chip / 2
+    slope = -2 * np.interp(half_chips, lags_chips, np.gradient(shape, lags_chips))
+    side_chips = lags_chips[shape.argmin()] if tracked.subcarriers[0].cycles_per_chip else 0
+
+    # An even number of segments, so that half can be set against half to measure the noise.
+    segments = 2 * math.ceil((period_samples + 2) / LONGEST_SEGMENT / 2)
+    segment_samples = LANES * math.ceil((period_samples + 2) / segments / LANES)
+    lead_samples = 8 * math.ceil((samples_per_chip + 4) / 8)
+    length = segments * segment_samples + 2 * lead_samples + 2 * LANES
+    advances = np.arange(ticks_per_sample) / ticks_per_sample
+
+    waves = [
+        [np.outer(c.code(prn), c.subcarriers[layer].subchips).ravel() for c in signal.components]
+        for layer in range(layers)
+    ]
+    bits = [[_sample(w, period_samples, advances - lead_samples, length) for w in ws] for ws in waves]
+    weights = [[c.subcarriers[k].amplitude for c in signal.components] for k in range(layers)]
+    return Replica(
+        bits=np.array(bits),
+        weights=np.array(weights),
+        edge_offsets=_edge_offsets(waves[0][0], period_samples, advances, segment_samples, segments),
+        ticks_per_sample=ticks_per_sample,
+        lead_samples=lead_samples,
+        period_samples=period_samples,
+        segment_samples=segment_samples,
+        early_late_samples=early_late_samples,
+        side_ticks=round(side_chips * samples_per_chip * ticks_per_sample),
+        slope_per_sample=float(slope / samples_per_chip),
+    )
+
+
+def _edges(wave: Chips) -> NDArray[np.intp]:
+    return np.flatnonzero(wave != np.roll(wave, 1))
+
+
+def _sample(wave: Chips, period_samples: float, advances: Floats, length: int) -> NDArray[np.uint8]:
+    """Packed rows whose bit n is the wave at n + advance samples, then at one more, up to seven."""
+    edges = np.concatenate([_edges(wave) + turn * len(wave) for turn in (-1, 0, 1)])
+    is_high = wave[edges[:-1] % len(wave)] > 0
+    rows = []
+    for advance in advances:
+        switches = np.ceil(edges * period_samples / len(wave) - advance).clip(0, length + 8)
+        rows.append(np.repeat(is_high, np.diff(switches).astype(int)))
+    sampled = np.array(rows)
+    return np.concatenate(
+        [np.packbits(sampled[:, n : n + length], axis=1, bitorder="little") for n in range(8)]
+    )
+
+
+def _edge_offsets(
+    wave: Chips, period_samples: float, advances: Floats, segment_samples: int, segments: int
+) -> Floats:
+    # These average out, except near a whole number of samples a chip: there every edge rounds the
+    # same way, and the replica can be half a sample from where it was asked to be.
+    places = _edges(wave) * period_samples / len(wave)
+    segment = (places // segment_samples).astype(int)
+    counts = np.maximum(np.bincount(segment, minlength=segments), 1)
+    exact = places - advances[:, None]
+    return np.array([np.bincount(segment, e - np.ceil(e) + 0.5, segments) / counts for e in exact])

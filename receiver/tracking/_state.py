@@ -1,0 +1,106 @@
+"""What a channel remembers, what it is told, and what it writes down."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver._arrays import Complexes, Floats
+from receiver.tracking._correlator import NCO
+
+
+class Ending(enum.IntEnum):
+    NONE = 0
+    NO_SYNC = 1
+    LOST = 2
+    SYMBOLS_MOVED = 3
+
+
+STATE = np.dtype(
+    [
+        ("nco", NCO),
+        ("period", "i8"),  # code periods since the track began
+        ("ending", "i8"),
+        # The integration under way
+        ("periods_summed", "i8"),
+        ("samples_summed", "f8"),
+        ("phase_sum_cycles", "f8"),
+        ("symbol_sum", "f8"),
+        # The loops
+        ("code_drift_hz", "f8"),  # of the code against the carrier, as a Doppler
+        ("code_age_s", "f8"),  # since the DLL started afresh
+        ("previous_phase_error_cycles", "f8"),
+        # Lock: fading means, with powers scaled to one period
+        ("signal_power", "f8"),
+        ("noise_power", "f8"),
+        ("phase_lock", "f8"),  # cos(2 phase error)
+        ("unlocked_s", "f8"),
+        ("early_side_evidence", "f8"),
+        ("late_side_evidence", "f8"),
+        # Synchronisation
+        ("sync_period", "i8"),  # a period at which the pattern starts, or -1
+        ("sync_rounds", "f8"),
+        ("pattern_start", "i8"),  # as last proven, modulo the length of the pattern, or -1
+        ("symbol_count", "i8"),
+        ("row_count", "i8"),
+    ],
+    align=True,
+)
+
+HISTORY = np.dtype(
+    [
+        ("sample", "f8"),  # the middle of the integration, from the first sample used
+        ("period", "f8"),  # the code received at that sample, in periods since the track began
+        ("carrier_cycles", "f8"),  # measured; grows with positive Doppler
+        ("doppler_hz", "f4"),
+        ("prompt", "c8"),  # this and the magnitudes are in units of the noise's RMS
+        ("early", "f4"),
+        ("late", "f4"),
+        ("very_early", "f4"),
+        ("very_late", "f4"),
+        ("code_error_chips", "f4"),
+        ("phase_error_cycles", "f4"),
+        ("cn0_dbhz", "f4"),
+        ("phase_lock", "f4"),
+        ("synchronised", "?"),
+        ("side_peak", "?"),  # the channel was found on a side peak here, and moved
+    ]
+)
+"""One row for each integration."""
+
+
+class PhaseGains(NamedTuple):
+    """What a phase error adds to the phase, and to its first two derivatives times T and T^2."""
+
+    alpha: float
+    beta: float
+    gamma: float
+
+
+class Plan(NamedTuple):
+    """The constants of a channel."""
+
+    carrier_hz: float
+    period_s: float
+    chips_per_sample: float
+    has_pilot: bool
+    data_turn: complex
+    """Makes the data prompt real when the tracked component is."""
+    periods_per_symbol: int
+    pattern: Floats
+    """The signs of the tracked component's periods: its secondary code, or one symbol's ones."""
+    pull_in_periods: int
+    pull_in_gains: PhaseGains
+    locked_periods: int
+    locked_gains: PhaseGains
+    fll_bandwidth_hz: float
+    dll_memory_s: float
+    least_snr: float
+    """Of one period."""
+
+
+class Memory(NamedTuple):
+    taps: Complexes
+    sums: Complexes
+    recent_prompts: Complexes
+    sync_scores: Floats

@@ -1,0 +1,133 @@
+"""One channel's compiled loop, with the memory that it works in."""
+
+import math
+
+import numpy as np
+
+from receiver._arrays import Floats, Records
+from receiver._settings import TrackingSettings
+from receiver.acquisition._acquire import Detection
+from receiver.recording._recording import Recording
+from receiver.signals._catalogue import SIGNALS
+from receiver.signals._signal import Signal, prn_of
+from receiver.tracking._channel import track_block
+from receiver.tracking._correlator import TAP_COUNT, make_workspace
+from receiver.tracking._lock import PHASE_LOCK_LEVEL
+from receiver.tracking._loops import dll_memory_s, phase_gains
+from receiver.tracking._replica import make_replica
+from receiver.tracking._samples import Block
+from receiver.tracking._state import HISTORY, STATE, Ending, Memory, Plan
+from receiver.tracking._track import Track
+
+_BUFFERED_PERIODS = 4096
+
+
+class Tracker:
+    def __init__(
+        self,
+        recording: Recording,
+        detection: Detection,
+        bandwidth_hz: float,
+        settings: TrackingSettings,
+    ) -> None:
+        self.detection = detection
+        signal, prn = SIGNALS[detection.signal], prn_of(detection.satellite)
+        stretch = 1 / (1 + detection.doppler_hz / signal.carrier_hz)
+        period_samples = signal.period_s * recording.rate_hz * stretch
+        self._replica = make_replica(
+            signal, prn, period_samples, bandwidth_hz, settings.early_late_chips
+        )
+        self._plan = _make_plan(signal, prn, recording.rate_hz, settings)
+        self._work = make_workspace(self._replica)
+        length = len(self._plan.pattern)
+        self._memory = Memory(
+            taps=np.zeros(TAP_COUNT, complex),
+            sums=np.zeros(TAP_COUNT, complex),
+            recent_prompts=np.zeros(length, complex),
+            sync_scores=np.zeros(length),
+        )
+        self._states = np.zeros(1, STATE)
+        self._state = self._states[0]
+        self._state["sync_period"] = self._state["pattern_start"] = -1
+        nco = self._state["nco"]
+        nco["start_sample"], nco["start_fraction"] = divmod(detection.code_start_sample, 1)
+        nco["period_samples"] = period_samples
+        nco["if_cycles_per_sample"] = recording.if_hz(signal) / recording.rate_hz % 1
+        nco["sample_period_s"] = 1 / recording.rate_hz
+        nco["doppler_hz"] = detection.doppler_hz
+        nco["table_cycles_per_sample"] = math.inf  # no table yet
+
+        self._history = np.zeros(_BUFFERED_PERIODS // self._plan.locked_periods, HISTORY)
+        most_periods = len(self._history) * self._plan.locked_periods
+        self._symbols = np.zeros(most_periods // signal.periods_per_symbol + 1, np.float32)
+        self._saved: list[tuple[Records, Floats]] = []
+
+    @property
+    def has_ended(self) -> bool:
+        return bool(self._state["ending"] != Ending.NONE)
+
+    @property
+    def was_synchronised(self) -> bool:
+        return bool(self._state["sync_period"] >= 0)
+
+    @property
+    def is_locked(self) -> bool:
+        return self.was_synchronised and bool(self._state["phase_lock"] > PHASE_LOCK_LEVEL)
+
+    @property
+    def doppler_hz(self) -> float:
+        return float(self._state["nco"]["doppler_hz"])
+
+    def advance(self, block: Block) -> None:
+        while True:
+            track_block(
+                block,
+                self._replica,
+                self._plan,
+                self._states,
+                self._memory,
+                self._work,
+                self._history,
+                self._symbols,
+            )
+            if self._state["row_count"] < len(self._history):
+                return
+            self._save()
+
+    def finish(self) -> Track:
+        self._save()
+        history, symbols = (np.concatenate(parts) for parts in zip(*self._saved, strict=True))
+        sync_period = int(self._state["sync_period"]) if self.was_synchronised else None
+        return Track(self.detection, history, symbols, sync_period, Ending(self._state["ending"]))
+
+    def _save(self) -> None:
+        rows, symbols = self._state["row_count"], self._state["symbol_count"]
+        self._saved.append((self._history[:rows].copy(), self._symbols[:symbols].copy()))
+        self._state["row_count"] = self._state["symbol_count"] = 0
+
+
+def _make_plan(signal: Signal, prn: int, rate_hz: float, settings: TrackingSettings) -> Plan:
+    tracked = signal.components[0]
+    per_symbol = signal.periods_per_symbol
+    pattern = tracked.secondary(prn) if tracked.secondary else np.ones(per_symbol)
+    # Before sync, a fifth of a data symbol is seldom cut by an edge; a secondary code allows none.
+    pull_in_periods = 1 if tracked.secondary else max(1, per_symbol // 5)
+    locked_periods = max(1, round(settings.integration_s / signal.period_s))
+    if not signal.pilot:
+        locked_periods = max(n for n in range(1, locked_periods + 1) if per_symbol % n == 0)
+    return Plan(
+        carrier_hz=signal.carrier_hz,
+        period_s=signal.period_s,
+        chips_per_sample=signal.chip_rate_hz / rate_hz,
+        has_pilot=signal.pilot is not None,
+        data_turn=complex(tracked.phase / signal.data.phase),
+        periods_per_symbol=per_symbol,
+        pattern=pattern.astype(float),
+        pull_in_periods=pull_in_periods,
+        pull_in_gains=phase_gains(2, settings.pll_bandwidth_hz, pull_in_periods * signal.period_s),
+        locked_periods=locked_periods,
+        locked_gains=phase_gains(3, settings.pll_bandwidth_hz, locked_periods * signal.period_s),
+        fll_bandwidth_hz=float(settings.fll_bandwidth_hz),
+        dll_memory_s=dll_memory_s(settings.dll_bandwidth_hz),
+        least_snr=10 ** (settings.min_cn0_dbhz / 10) * signal.period_s,
+    )
