@@ -1,0 +1,24 @@
+"""Pages -> navigation data, for any message."""
+
+from collections.abc import Iterable
+
+from receiver.navigation._inav import INAV
+from receiver.navigation._lnav import LNAV
+from receiver.navigation._message import Decoder, Page
+from receiver.navigation._store import NavigationData, Source
+from receiver.signals._signal import Message
+
+FORMATS = {Message.INAV: INAV, Message.LNAV: LNAV}
+
+
+def decode_pages(pages: Iterable[Page], data: NavigationData | None = None) -> NavigationData:
+    """Add what the valid pages hold to `data`. A satellite's signals are pooled by message."""
+    data = NavigationData() if data is None else data
+    decoders: dict[Source, Decoder] = {}
+    timed = [(page.time_s, page) for page in pages if page.valid and page.time_s is not None]
+    for time_s, page in sorted(timed, key=lambda pair: pair[0]):
+        source = page.satellite, page.message
+        if source not in decoders:
+            decoders[source] = FORMATS[page.message].decoder(page.satellite, data)
+        decoders[source].feed(page, time_s)
+    return data

@@ -1,0 +1,88 @@
+"""GPS LNAV, on L1 C/A: from subframes to navigation data."""
+
+from receiver._time import WEEK_S, nearest
+from receiver.navigation import _lnav_words as words
+from receiver.navigation._issues import Issues
+from receiver.navigation._layout import Fields
+from receiver.navigation._message import Format, Page, Stamp
+from receiver.navigation._records import Ephemeris, Klobuchar, Status, record
+from receiver.navigation._store import NavigationData, add_news
+from receiver.navigation._utc import store_utc
+from receiver.signals._signal import Message
+
+_SUBFRAME_S = 6
+_CHANGING = {field.name for field in words.HEADER.fields} | {"week", "health", "ura"}
+
+
+def fields_of(subframe: int) -> Fields:
+    """Nothing, unless the parity is right and the header makes sense."""
+    data = words.data_of(subframe)
+    if data is None:
+        return {}
+    fields = words.OTHER_PAGE.decode(data)
+    number, next_tow_s = fields["subframe"], fields["next_tow_s"]
+    in_step = next_tow_s < WEEK_S and number == (next_tow_s // _SUBFRAME_S - 1) % 5 + 1
+    if fields["preamble"] != words.PREAMBLE or not in_step:
+        return {}
+    if number in words.SUBFRAMES:
+        return words.SUBFRAMES[number].decode(data)
+    if number == 4 and fields["svid"] == words.IONOSPHERE_SVID:
+        return words.IONOSPHERE_AND_UTC.decode(data)
+    return fields
+
+
+def _stamp(subframe: int) -> Stamp | None:
+    fields = fields_of(subframe)
+    return Stamp((fields["next_tow_s"] - _SUBFRAME_S) % WEEK_S, fields.get("week"), 1024)
+
+
+class _Decoder:
+    def __init__(self, satellite: str, data: NavigationData) -> None:
+        self._source = {"satellite": satellite, "message": Message.LNAV}
+        self._data = data
+        self._issues = Issues[Fields]()
+        self._ura = 15
+
+    def feed(self, page: Page, time_s: int) -> None:
+        fields = fields_of(page.bits)
+        if fields["subframe"] == 1:
+            self._ura = fields["ura"]
+            self._data.add_status(record(Status, fields | self._source, received_s=time_s))
+        if "iod" in fields:
+            self._ephemeris(fields, time_s)
+        if "alpha0" in fields:
+            alpha, beta = (tuple(fields[f"{n}{k}"] for k in range(4)) for n in ("alpha", "beta"))
+            add_news(self._data.klobuchar, Klobuchar(received_s=time_s, alpha=alpha, beta=beta))
+            store_utc(self._data, "GPUT", fields, time_s)
+
+    def _ephemeris(self, fields: Fields, time_s: int) -> None:
+        steady = {name: value for name, value in fields.items() if name not in _CHANGING}
+        parts = self._issues.add(fields["iod"], fields["subframe"], steady, time_s)
+        if len(parts) < 3:
+            return
+        whole = parts[1] | parts[2] | parts[3]
+        self._data.add_ephemeris(
+            record(
+                Ephemeris,
+                whole | self._source,
+                received_s=time_s,
+                toe_s=nearest(whole["toe_s"], WEEK_S, time_s),
+                toc_s=nearest(whole["toc_s"], WEEK_S, time_s),
+                accuracy_m=words.ura_m(self._ura),
+                iodc=whole["iodc_high"] << 8 | whole["iod"],
+                fit_interval_s=(6 if whole["long_fit"] else 4) * 3600,  # 6 h is the least long fit
+            )
+        )
+
+
+LNAV = Format(
+    page_s=_SUBFRAME_S,
+    page_bits=300,
+    sync=f"{words.PREAMBLE:08b}",
+    parts=1,
+    is_coded=False,
+    is_valid=lambda subframe: bool(fields_of(subframe)),
+    kind=lambda subframe: fields_of(subframe)["subframe"],
+    stamp=_stamp,
+    decoder=_Decoder,
+)

@@ -1,0 +1,117 @@
+"""What all navigation messages have in common: pages, and how to find them among the symbols."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from receiver._arrays import Floats
+from receiver.navigation import _coding as coding
+from receiver.navigation._layout import Bits, from_bits, to_bits
+from receiver.navigation._store import NavigationData
+from receiver.signals._signal import Message
+
+_SYNC_AGREEMENT = 0.7  # of a perfect match; the check of the page has the last word
+
+
+@dataclass(frozen=True)
+class Page:
+    """An I/NAV page (both parts), an F/NAV or C/NAV page, or an LNAV subframe."""
+
+    satellite: str
+    message: Message
+    time_s: int | None
+    """The GPS time at which it began to be sent, if the satellite has told the time."""
+    bits: int
+    """Decoded, without the sync pattern; the first one sent is the top bit."""
+    valid: bool
+    signal: str = ""
+
+
+class Stamp(NamedTuple):
+    """The time at which a page began, as far as the page itself tells."""
+
+    tow_s: int
+    week: int | None = None
+    """Counted as GPS does, but modulo `week_modulus`."""
+    week_modulus: int = 0
+
+
+class Decoder(Protocol):
+    def feed(self, page: Page, time_s: int) -> None:
+        """Take one satellite's next valid page."""
+
+
+class FoundPage(NamedTuple):
+    first_symbol: int
+    bits: int
+    valid: bool
+    inverted: bool
+
+
+@dataclass(frozen=True)
+class Format:
+    """A message, as far as the stages around its decoder need to know it."""
+
+    page_s: int
+    page_bits: int
+    sync: str
+    parts: int
+    """Each part of a page starts with the sync pattern."""
+    is_coded: bool
+    """With the convolutional code and the interleaver; else the sync is among the page's bits."""
+    is_valid: Callable[[int], bool]
+    kind: Callable[[int], int]
+    stamp: Callable[[int], Stamp | None]
+    decoder: Callable[[str, NavigationData], Decoder]
+
+    @property
+    def page_symbols(self) -> int:
+        return 2 * self.page_bits + self.parts * len(self.sync) if self.is_coded else self.page_bits
+
+    def symbols(self, page_bits: int) -> Bits:
+        """A page as it is sent."""
+        bits = to_bits(page_bits, self.page_bits)
+        if not self.is_coded:
+            return bits
+        sync = to_bits(int(self.sync, 2), len(self.sync))
+        parts = [coding.interleave(coding.convolve(part)) for part in np.split(bits, self.parts)]
+        return np.concatenate([piece for part in parts for piece in (sync, part)])
+
+    def read(self, symbols: Floats) -> int:
+        """The bits behind one page's upright soft symbols."""
+        if not self.is_coded:
+            return from_bits(symbols < 0)
+        parts = symbols.astype(np.float32).reshape(self.parts, -1)[:, len(self.sync) :]
+        return from_bits(np.concatenate([coding.viterbi(coding.deinterleave(p)) for p in parts]))
+
+
+def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
+    """The pages in a stream of soft symbols of either polarity, the damaged ones too."""
+    size = form.page_symbols
+    if len(symbols) < size:
+        return []
+    starts = len(symbols) - size + 1
+    match, perfect = np.zeros(starts), np.zeros(starts)
+    for part in range(form.parts):
+        for offset, bit in enumerate(form.sync, part * size // form.parts):
+            match += symbols[offset : offset + starts] * (1 - 2 * int(bit))
+            perfect += np.abs(symbols[offset : offset + starts])
+
+    def read(first: int) -> FoundPage:
+        inverted = bool(match[first] < 0)
+        bits = form.read(symbols[first : first + size] * (-1 if inverted else 1))
+        return FoundPage(first, bits, form.is_valid(bits), inverted)
+
+    anchors: list[FoundPage] = []
+    for first in np.flatnonzero(np.abs(match) > _SYNC_AGREEMENT * perfect).tolist():
+        if (not anchors or first >= anchors[-1].first_symbol + size) and (page := read(first)).valid:
+            anchors.append(page)
+    if not anchors:
+        return []
+    # Pages follow each other without a gap, so the sound ones tell where the others must be.
+    pages = [read(first) for first in range(anchors[0].first_symbol % size, anchors[0].first_symbol, size)]
+    for anchor, limit in zip(anchors, [a.first_symbol for a in anchors[1:]] + [len(symbols)], strict=True):
+        pages += [anchor, *map(read, range(anchor.first_symbol + size, limit - size + 1, size))]
+    return pages

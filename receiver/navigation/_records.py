@@ -1,0 +1,105 @@
+"""Navigation data. Times are GPS seconds from 1980, with the week already resolved."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from receiver.signals._signal import Message
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ephemeris:
+    """One issue of a satellite's orbit and clock (OS SIS ICD 5.1.1 and 5.1.3; the same for GPS)."""
+
+    satellite: str
+    message: Message
+    """Decides which pair of frequencies the clock belongs to."""
+    iod: int
+    received_s: int
+    toe_s: int
+    sqrt_a: float
+    eccentricity: float
+    m0_rad: float
+    omega0_rad: float
+    i0_rad: float
+    omega_rad: float
+    delta_n_radps: float = 0.0
+    omega_dot_radps: float = 0.0
+    i_dot_radps: float = 0.0
+    cuc_rad: float = 0.0
+    cus_rad: float = 0.0
+    crc_m: float = 0.0
+    crs_m: float = 0.0
+    cic_rad: float = 0.0
+    cis_rad: float = 0.0
+    toc_s: int
+    af0_s: float = 0.0
+    af1: float = 0.0
+    af2_ps: float = 0.0
+    accuracy_m: float = math.inf
+    """SISA or URA; infinite when the satellite offers no prediction."""
+    iodc: int = 0
+    fit_interval_s: int = 4 * 3600
+    l2_codes: int = 0
+    l2p_flag: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """What a satellite says about itself outside any issue of data."""
+
+    satellite: str
+    message: Message
+    received_s: int
+    health: int
+    """As in RINEX. Galileo: data validity and two health bits for E1-B, then E5a, then E5b."""
+    bgd_e5a_s: float = 0.0
+    bgd_e5b_s: float = 0.0
+    tgd_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Klobuchar:
+    received_s: int
+    alpha: tuple[float, ...]
+    beta: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NeQuick:
+    received_s: int
+    ai0_sfu: float
+    ai1_sfu_per_deg: float
+    ai2_sfu_per_deg2: float
+    disturbance_flags: int = 0
+    """Region 1 is the top one of five bits."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeOffset:
+    """One time scale less another, apart from leap seconds."""
+
+    received_s: int
+    reference_s: int
+    a0_s: float
+    a1: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeapSeconds:
+    received_s: int
+    current_s: int
+    future_s: int
+    midnight_s: int
+    """The end of the UTC day that has the leap second, counted with 86400 seconds in each day."""
+
+
+Kind = TypeVar("Kind")
+
+
+def record(kind: type[Kind], fields: Mapping[str, Any], **more: Any) -> Kind:
+    """A record from those of the decoded fields that it has."""
+    names = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: value for name, value in fields.items() if name in names} | more)

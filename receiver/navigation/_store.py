@@ -1,0 +1,97 @@
+"""One store for all navigation data, and the rules for which of it applies when."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from receiver._arrays import Floats, Integers
+from receiver.navigation._records import (
+    Ephemeris,
+    Klobuchar,
+    LeapSeconds,
+    NeQuick,
+    Status,
+    TimeOffset,
+)
+from receiver.signals._signal import Message
+
+# A Galileo set is fitted from its reference time onwards, and is poor soon before it.
+_GALILEO_VALIDITY_S = (-1800, 4 * 3600)
+_GPS_MARGIN_S = 60
+
+Timed = TypeVar("Timed", Status, Klobuchar, NeQuick, TimeOffset, LeapSeconds)
+Source = tuple[str, Message]
+
+
+@dataclass
+class NavigationData:
+    """Every list is in the order of reception."""
+
+    ephemerides: dict[Source, list[Ephemeris]] = field(default_factory=lambda: defaultdict(list))
+    statuses: dict[Source, list[Status]] = field(default_factory=lambda: defaultdict(list))
+    klobuchar: list[Klobuchar] = field(default_factory=list)
+    nequick: list[NeQuick] = field(default_factory=list)
+    offsets: dict[str, list[TimeOffset]] = field(default_factory=lambda: defaultdict(list))
+    """By RINEX name: GAUT and GPUT are system time less UTC, and GAGP is Galileo's less GPS's."""
+    leap_seconds: list[LeapSeconds] = field(default_factory=list)
+
+    def add_ephemeris(self, new: Ephemeris) -> None:
+        """A set that is already here keeps the earlier time of reception."""
+        sets = self.ephemerides[new.satellite, new.message]
+        for index, old in enumerate(sets):
+            if (old.iod, old.toe_s) == (new.iod, new.toe_s):
+                if old.received_s <= new.received_s:
+                    return
+                del sets[index]
+                break
+        sets.append(new)
+        sets.sort(key=lambda one: (one.received_s, one.toe_s))
+
+    def add_status(self, status: Status) -> None:
+        add_news(self.statuses[status.satellite, status.message], status)
+
+    def all_ephemerides(self) -> list[Ephemeris]:
+        return [one for source in sorted(self.ephemerides) for one in self.ephemerides[source]]
+
+
+def add_news(records: list[Timed], new: Timed) -> None:
+    """Insert a record in order, unless it only repeats the one before it."""
+    index = len(records)
+    while index and records[index - 1].received_s > new.received_s:
+        index -= 1
+    if not index or dataclasses.replace(records[index - 1], received_s=new.received_s) != new:
+        records.insert(index, new)
+
+
+def in_force(records: Sequence[Any], times_s: Floats) -> Integers:
+    """For each time, the index of the latest record received by then, or else of the first."""
+    received_s = [record.received_s for record in records]
+    return np.maximum(np.searchsorted(received_s, times_s, side="right") - 1, 0)
+
+
+def latest(records: Sequence[Timed], time_s: float) -> Timed | None:
+    return records[in_force(records, np.array([time_s]))[0]] if records else None
+
+
+def choose_ephemerides(sets: Sequence[Ephemeris], times_s: Floats) -> Integers:
+    """For each time, the index of the set to use, or -1 if none is valid.
+
+    That is the newest valid set that had been sent by then, or else the first valid one sent later.
+    """
+    chosen = np.full(len(times_s), -1)
+    for index, one in enumerate(sets):
+        earliest_s, latest_s = _validity_s(one)
+        is_valid = (times_s >= one.toe_s + earliest_s) & (times_s <= one.toe_s + latest_s)
+        chosen[is_valid & ((chosen < 0) | (times_s >= one.received_s))] = index
+    return chosen
+
+
+def _validity_s(ephemeris: Ephemeris) -> tuple[float, float]:
+    if ephemeris.message == Message.LNAV:
+        reach_s = ephemeris.fit_interval_s / 2 + _GPS_MARGIN_S
+        return -reach_s, reach_s
+    return _GALILEO_VALIDITY_S

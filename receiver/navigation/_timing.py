@@ -1,0 +1,131 @@
+"""Tracks -> pages, and with them the time at which each code period was sent."""
+
+import itertools
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from receiver._time import WEEK_S, nearest
+from receiver.navigation._decode import FORMATS
+from receiver.navigation._message import FoundPage, Page, Stamp, find_pages
+from receiver.signals._catalogue import SIGNALS
+from receiver.tracking._track import Track
+
+# With nothing else to go by, a GPS week is taken to lie within 512 weeks of this one: from
+# September 2010 to April 2030. The computer's clock says nothing about a recording's age.
+_ASSUMED_WEEK = 2112
+
+
+class Span(NamedTuple):
+    """A stretch of a track in which the code periods were counted without a slip."""
+
+    first_period: float
+    last_period: float
+    period_zero_ms: int
+    """The satellite's time, in GPS milliseconds, that the count gives for period 0."""
+
+
+@dataclass(frozen=True)
+class TimedTrack:
+    track: Track
+    pages: list[Page]
+    page_periods: list[int]
+    """The code period at which each page starts."""
+    page_inverted: list[bool]
+    spans: list[Span]
+
+
+class Epoch(NamedTuple):
+    start_s: int
+    """Of the recording, roughly."""
+    source: str
+    """Where the week came from: Galileo, hint or assumed."""
+
+
+def time_tracks(
+    tracks: Sequence[Track], rate_hz: float, hint_s: int | None
+) -> tuple[list[TimedTrack], Epoch | None]:
+    """`hint_s` is a GPS time near the recording's, for messages that do not tell the whole week."""
+    found = [find_pages(t.symbols, FORMATS[SIGNALS[t.signal].message]) for t in tracks]
+    stamped = [_stamps(track, pages) for track, pages in zip(tracks, found, strict=True)]
+    starts = [
+        (stamp, _recording_time_s(track, period, rate_hz))
+        for track, stamps in zip(tracks, stamped, strict=True)
+        for period, stamp in stamps
+    ]
+    epoch = _find_epoch(starts, hint_s)
+    timed = []
+    for track, pages, stamps in zip(tracks, found, stamped, strict=True):
+        signal = SIGNALS[track.signal]
+        spans = _spans(track, stamps, rate_hz, epoch.start_s) if epoch else []
+        periods = [_period_of(track, page) for page in pages]
+        times_s = [_time_s(spans, period, signal.period_s) for period in periods]
+        dated = [
+            Page(track.satellite, signal.message, time_s, page.bits, page.valid, signal.name)
+            for page, time_s in zip(pages, times_s, strict=True)
+        ]
+        timed.append(TimedTrack(track, dated, periods, [page.inverted for page in pages], spans))
+    return timed, epoch
+
+
+def _period_of(track: Track, page: FoundPage) -> int:
+    assert track.sync_period is not None
+    return track.sync_period + page.first_symbol * SIGNALS[track.signal].periods_per_symbol
+
+
+def _recording_time_s(track: Track, period: int, rate_hz: float) -> int:
+    start_s = track.detection.code_start_sample / rate_hz
+    return round(start_s + period * SIGNALS[track.signal].period_s)
+
+
+def _stamps(track: Track, pages: Sequence[FoundPage]) -> list[tuple[int, Stamp]]:
+    form = FORMATS[SIGNALS[track.signal].message]
+    stamps = [(_period_of(track, page), form.stamp(page.bits)) for page in pages if page.valid]
+    return [(period, stamp) for period, stamp in stamps if stamp]
+
+
+def _find_epoch(stamps: Sequence[tuple[Stamp, int]], hint_s: int | None) -> Epoch | None:
+    if not stamps:
+        return None
+    modulus = max(0 if stamp.week is None else stamp.week_modulus for stamp, _ in stamps)
+    reference_s = _ASSUMED_WEEK * WEEK_S if hint_s is None else hint_s
+    source = "assumed" if hint_s is None else "hint"
+    if modulus > 1024:  # four times GPS's span, and Galileo is younger than that
+        reference_s, source = (1024 + modulus // 2) * WEEK_S, "Galileo"
+    starts_s = [
+        nearest((s.week or 0) * WEEK_S + s.tow_s - after_s, max(modulus, 1) * WEEK_S, reference_s)
+        for s, after_s in stamps
+        if not modulus or (s.week is not None and s.week_modulus == modulus)
+    ]
+    return Epoch(statistics.median_low(starts_s), source)
+
+
+def _spans(
+    track: Track, stamps: Sequence[tuple[int, Stamp]], rate_hz: float, start_s: int
+) -> list[Span]:
+    """Where stamps disagree, samples were lost between them, and that stretch has no time."""
+    period_ms = round(1000 * SIGNALS[track.signal].period_s)
+
+    def period_zero_ms(stamped: tuple[int, Stamp]) -> int:
+        period, stamp = stamped
+        expected_s = start_s + _recording_time_s(track, period, rate_hz)
+        return 1000 * nearest(stamp.tow_s, WEEK_S, expected_s) - period * period_ms
+
+    page_periods = 1000 * FORMATS[SIGNALS[track.signal].message].page_s // period_ms
+    spans = []
+    for zero_ms, agreeing in itertools.groupby(stamps, period_zero_ms):
+        periods = [period for period, _ in agreeing]
+        spans.append(Span(periods[0], periods[-1] + page_periods, zero_ms))
+    if spans:
+        spans[0] = spans[0]._replace(first_period=0)
+        spans[-1] = spans[-1]._replace(last_period=math.inf)
+    return spans
+
+
+def _time_s(spans: Sequence[Span], period: int, period_s: float) -> int | None:
+    for span in spans:
+        if span.first_period <= period < span.last_period:
+            return round(span.period_zero_ms / 1000 + period * period_s)
+    return None

@@ -1,0 +1,145 @@
+"""Tracks -> pseudorange, carrier phase and Doppler at regular epochs of the receiver's clock."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from receiver._arrays import Booleans, Floats, Integers
+from receiver._geodesy import SPEED_OF_LIGHT_MPS
+from receiver.navigation._decode import FORMATS
+from receiver.navigation._timing import Span, TimedTrack
+from receiver.signals._catalogue import SIGNALS
+
+_DOPPLER_REACH_S = 0.05  # Doppler is the change of carrier phase over this much on either side
+_SHORTEST_FLIGHT_S = 0.07
+
+
+class Channel(NamedTuple):
+    satellite: str
+    signal: str
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Arrays by epoch and channel, with NaN where there is nothing. The signs are RINEX's."""
+
+    origin_s: int
+    time_s: Floats
+    """The receiver's clock at each epoch, in GPS seconds after `origin_s`."""
+    channels: tuple[Channel, ...]
+    pseudorange_m: Floats
+    carrier_cycles: Floats
+    """Grows with the range."""
+    doppler_hz: Floats
+    """Positive when the satellite approaches."""
+    cn0_dbhz: Floats
+    slip: Booleans
+    """The carrier may have slipped since the channel's previous epoch."""
+    half_cycle: Booleans
+    """The carrier may be half a cycle out."""
+
+    @classmethod
+    def empty(cls, origin_s: int, time_s: Floats, channels: Sequence[Channel]) -> Self:
+        shape = len(time_s), len(channels)
+        blank = [np.full(shape, np.nan) for _ in range(4)]
+        flags = [np.zeros(shape, bool) for _ in range(2)]
+        return cls(origin_s, time_s, tuple(channels), *blank, *flags)  # type: ignore[arg-type]
+
+    def of_signals(self, names: Sequence[str]) -> Self:
+        kept = [k for k, channel in enumerate(self.channels) if channel.signal in names]
+        tables = {f.name: getattr(self, f.name)[:, kept] for f in fields(self)[3:]}
+        return replace(self, channels=tuple(self.channels[k] for k in kept), **tables)
+
+
+class ReceiverClock(NamedTuple):
+    """It reads `origin_s + start_s` at the first sample, and counts samples from there."""
+
+    origin_s: int
+    start_s: float
+    rate_hz: float
+
+
+def rough_clock(tracks: Sequence[TimedTrack], rate_hz: float) -> ReceiverClock | None:
+    """Right to some 20 ms: the signals took about that much more than the shortest flight."""
+    firsts = [(t, t.spans[0]) for t in tracks if t.spans]
+    if not firsts:
+        return None
+    timed, span = min(firsts, key=lambda first: first[0].track.detection.code_start_sample)
+    origin_s, milliseconds = divmod(span.period_zero_ms, 1000)
+    start_s = milliseconds / 1000 - timed.track.detection.code_start_sample / rate_hz
+    return ReceiverClock(origin_s, start_s + _SHORTEST_FLIGHT_S, rate_hz)
+
+
+def observe(
+    tracks: Sequence[TimedTrack], clock: ReceiverClock, duration_s: float, rate_hz: float
+) -> Observations:
+    """Observations whenever the clock reads a multiple of 1 / `rate_hz` in the day."""
+    tick_zero_s = clock.origin_s % 86400
+    first = math.ceil((tick_zero_s + clock.start_s) * rate_hz)
+    last = math.floor((tick_zero_s + clock.start_s + duration_s) * rate_hz)
+    time_s = (np.arange(first, last + 1) - tick_zero_s * rate_hz) / rate_hz
+    channels = sorted({Channel(t.track.satellite, t.track.signal) for t in tracks if t.spans})
+    observations = Observations.empty(clock.origin_s, time_s, channels)
+    for timed in tracks:
+        for span in timed.spans:
+            column = channels.index(Channel(timed.track.satellite, timed.track.signal))
+            _observe_span(timed, span, clock, observations, column)
+    return observations
+
+
+def _observe_span(
+    timed: TimedTrack, span: Span, clock: ReceiverClock, into: Observations, column: int
+) -> None:
+    rows, signal = timed.track.history, SIGNALS[timed.track.signal]
+    row_s = clock.start_s + rows["sample"] / clock.rate_hz
+    counted = (rows["period"] >= span.first_period) & (rows["period"] < span.last_period)
+    row_arcs = np.where(timed.track.trusted & counted, timed.track.arcs, -1)
+
+    def arc_at(time_s: Floats) -> Integers:
+        padded, after = np.pad(row_arcs, 1, constant_values=-1), np.searchsorted(row_s, time_s)
+        return np.where(padded[after] == padded[after + 1], padded[after], -1)
+
+    def cycles_at(time_s: Floats) -> Floats:
+        return np.interp(time_s, row_s, rows["carrier_cycles"])
+
+    epochs = np.flatnonzero(arc_at(into.time_s) >= 0)
+    time_s = into.time_s[epochs]
+    arcs = arc_at(time_s)
+    sent_s = (span.period_zero_ms - 1000 * clock.origin_s) / 1000 + rows["period"] * signal.period_s
+    pseudorange_m = SPEED_OF_LIGHT_MPS * np.interp(time_s, row_s, row_s - sent_s)
+
+    before_s, after_s = time_s - _DOPPLER_REACH_S, time_s + _DOPPLER_REACH_S
+    doppler_hz = np.where(
+        (arc_at(before_s) == arcs) & (arc_at(after_s) == arcs),
+        (cycles_at(after_s) - cycles_at(before_s)) / (2 * _DOPPLER_REACH_S),
+        np.interp(time_s, row_s, rows["doppler_hz"]),
+    )
+
+    carrier_cycles = -cycles_at(time_s)
+    polarities = _polarities(timed)
+    for arc in np.unique(arcs).tolist():
+        inside = arcs == arc
+        carrier_cycles[inside] += 0.5 * polarities.get(arc, False)
+        # The whole cycles are arbitrary; starting near the code makes the numbers easy to read.
+        carrier_cycles[inside] += np.rint(pseudorange_m / signal.wavelength_m - carrier_cycles)[inside][0]
+        into.half_cycle[epochs[inside], column] = signal.pilot is None and arc not in polarities
+
+    into.pseudorange_m[epochs, column] = pseudorange_m
+    into.carrier_cycles[epochs, column] = carrier_cycles
+    into.doppler_hz[epochs, column] = doppler_hz
+    into.cn0_dbhz[epochs, column] = np.interp(time_s, row_s, rows["cn0_dbhz"])
+    into.slip[epochs, column] = np.diff(arcs, prepend=-1) != 0
+
+
+def _polarities(timed: TimedTrack) -> dict[int, bool]:
+    """Whether the carrier was upside down, for each arc that holds a whole valid page."""
+    signal, arcs = SIGNALS[timed.track.signal], timed.track.arcs
+    page_periods = FORMATS[signal.message].page_s / signal.period_s
+    starts = np.array(timed.page_periods, float)
+    rows = np.searchsorted(timed.track.history["period"], [starts, starts + page_periods])
+    first_arcs, last_arcs = arcs[np.minimum(rows, len(arcs) - 1)].tolist()
+    pages = zip(timed.pages, timed.page_inverted, first_arcs, last_arcs, strict=True)
+    return {first: inverted for page, inverted, first, last in pages if page.valid and first == last}
