@@ -1,0 +1,68 @@
+"""Fixes, and what became of each satellite's range."""
+
+import enum
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver._arrays import Floats, Integers, Records
+
+
+class Use(enum.IntEnum):
+    """In the order of how far a range came."""
+
+    ABSENT = 0
+    NO_EPHEMERIS = 1
+    UNHEALTHY = 2
+    NO_ACCURACY = 3
+    HEALTH_UNKNOWN = 4
+    NO_FIX = 5
+    LOW = 6
+    EXCLUDED = 7
+    USED = 8
+
+
+FIX = np.dtype(
+    [
+        ("gps_week", "i4"),
+        ("gps_tow_s", "f8"),
+        ("utc", "U27"),
+        ("recording_time_s", "f8"),
+        ("lat_deg", "f8"),
+        ("lon_deg", "f8"),
+        ("height_m", "f8"),
+        ("x_m", "f8"),
+        ("y_m", "f8"),
+        ("z_m", "f8"),
+        ("vx_mps", "f8"),
+        ("vy_mps", "f8"),
+        ("vz_mps", "f8"),
+        ("clock_bias_s", "f8"),
+        ("clock_drift_ppm", "f8"),
+        ("inter_system_bias_s", "f8"),
+        ("satellites", "i4"),
+        ("pdop", "f8"),
+        ("hdop", "f8"),
+        ("vdop", "f8"),
+        ("sigma_east_m", "f8"),
+        ("sigma_north_m", "f8"),
+        ("sigma_up_m", "f8"),
+        ("iono", "U24"),
+        ("excluded", "U24"),
+        ("flags", "U72"),
+    ]
+)
+"""The columns of fixes.csv."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    fixes: Records
+    epochs: Integers
+    """The epoch of the observations that each fix belongs to."""
+    satellites: tuple[str, ...]
+    use: Integers
+    """This and the rest are by epoch of the observations and by satellite."""
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    residual_m: Floats

@@ -1,0 +1,57 @@
+"""Weighted least squares for many epochs at once, with fault detection and exclusion."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver._arrays import Booleans, Floats, Integers
+
+FAULT_SIGMAS = 4.5  # a sound range exceeds it once in 150 000
+
+
+class Fit(NamedTuple):
+    """Arrays whose first axis is the epoch."""
+
+    step: Floats
+    covariance: Floats
+    gain: Floats
+    """How each unknown answers to each measurement."""
+    residuals: Floats
+    outlyingness: Floats
+    """Each residual over its own standard deviation (Baarda's w-test)."""
+    redundancy: Integers
+    """Measurements beyond the unknowns; negative if there is no solution."""
+
+
+def fit(design: Floats, misclosure: Floats, weights: Floats) -> Fit:
+    """A measurement without weight is left out, and so is an unknown that nothing measures."""
+    misclosure = np.nan_to_num(misclosure)
+    weighted = design.swapaxes(1, 2) * weights[:, None, :]
+    normal = weighted @ design
+    diagonal = np.einsum("eii->ei", normal)
+    redundancy = np.count_nonzero(weights, axis=1) - np.count_nonzero(diagonal, axis=1)
+    redundancy[~weights.any(axis=1)] = -1
+    # The slight ridge lets hopeless epochs through the inversion along with the rest.
+    diagonal += np.where(diagonal > 0, 1e-12 * diagonal, 1)
+    covariance = np.linalg.inv(normal)
+    gain = covariance @ weighted
+    step = np.einsum("euc,ec->eu", gain, misclosure) * (redundancy >= 0)[:, None]
+    residuals = misclosure - np.einsum("ecu,eu->ec", design, step)
+    freedom = 1 - np.einsum("ecu,euc->ec", design, gain)
+    can_show = (freedom > 1e-4) & (redundancy > 0)[:, None]
+    outlyingness = np.abs(residuals) * np.sqrt(weights / np.where(can_show, freedom, np.inf))
+    return Fit(step, covariance, gain, residuals, outlyingness, redundancy)
+
+
+def find_faults(design: Floats, misclosure: Floats, weights: Floats) -> Booleans:
+    """The measurements to exclude: the worst each time, while enough remain to check the rest."""
+    faulty = np.zeros(weights.shape, bool)
+    allowed = np.maximum(np.count_nonzero(weights, axis=1) // 3, 1)
+    epochs = np.arange(len(weights))
+    while len(epochs):
+        trial = fit(design[epochs], misclosure[epochs], weights[epochs] * ~faulty[epochs])
+        failing = (trial.outlyingness.max(axis=1) > FAULT_SIGMAS) & (trial.redundancy >= 2)
+        failing &= faulty[epochs].sum(axis=1) < allowed[epochs]
+        epochs = epochs[failing]
+        faulty[epochs, trial.outlyingness[failing].argmax(axis=1)] = True
+    return faulty

@@ -1,0 +1,99 @@
+"""Solving a whole set of observations, and laying the result out as a table of fixes."""
+
+import numpy as np
+
+from receiver._arrays import Floats, Integers, Records
+from receiver._geodesy import SPEED_OF_LIGHT_MPS, to_enu, to_geodetic
+from receiver._settings import PositionSettings
+from receiver._time import WEEK_S
+from receiver.navigation._store import NavigationData
+from receiver.navigation._utc import utc_text
+from receiver.positioning._fixes import FIX, Solution, Use
+from receiver.positioning._observations import Observations
+from receiver.positioning._ranges import Ranges, form_ranges
+from receiver.positioning._solver import Estimate, estimate
+
+_EPOCHS_AT_ONCE = 2048  # bounds the memory
+
+
+def solve(
+    observations: Observations,
+    data: NavigationData,
+    settings: PositionSettings,
+    start_s: float | None = None,
+) -> Solution:
+    """`start_s` is the receiver's time at which `recording_time_s` is 0; by default the first."""
+    ranges = form_ranges(observations, settings.smoothing_s)
+    satellites = tuple(sorted({channel.satellite for channel in observations.channels}))
+    shape = len(ranges.time_s), len(satellites)
+    use = np.zeros(shape, np.int8)
+    azimuth_deg, elevation_deg, residual_m = (np.full(shape, np.nan, np.float32) for _ in range(3))
+    tables: list[Records] = [np.zeros(0, FIX)]
+    epochs: list[Integers] = [np.zeros(0, int)]
+    for first in range(0, shape[0] if ranges.columns else 0, _EPOCHS_AT_ONCE):
+        part = ranges.part(slice(first, first + _EPOCHS_AT_ONCE))
+        result = estimate(part, data, settings)
+        tables.append(_tabulate(part, result, data, ranges.time_s[0] if start_s is None else start_s))
+        epochs.append(first + np.flatnonzero(result.is_fix))
+        for index, column in enumerate(part.columns):
+            at = satellites.index(column.satellite)
+            rows = np.flatnonzero(result.use[:, index] != Use.ABSENT)
+            use[first + rows, at] = result.use[rows, index]
+            rows = np.flatnonzero(result.is_fix & (result.use[:, index] > Use.NO_EPHEMERIS))
+            azimuth_deg[first + rows, at] = result.sky.azimuth_deg[rows, index]
+            elevation_deg[first + rows, at] = result.sky.elevation_deg[rows, index]
+            residual_m[first + rows, at] = result.residual_m[rows, index]
+    fixes = np.concatenate(tables)
+    return Solution(fixes, np.concatenate(epochs), satellites, use, azimuth_deg, elevation_deg, residual_m)
+
+
+def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: float) -> Records:
+    good = result.is_fix
+    table = np.zeros(np.count_nonzero(good), FIX)
+    if not good.any():
+        return table
+    gps_s, galileo_s = (_clock_s(result, system)[good] for system in "GE")
+    table["clock_bias_s"] = np.where(np.isnan(gps_s), galileo_s, gps_s)
+    table["clock_drift_ppm"] = 1e6 * result.drift_mps[good] / SPEED_OF_LIGHT_MPS
+    table["inter_system_bias_s"] = galileo_s - gps_s
+    after_s = ranges.time_s[good] - table["clock_bias_s"]
+    # Rounded first, so that the last instant of a week does not print as second 604800.
+    weeks, table["gps_tow_s"] = np.divmod(np.round(ranges.origin_s % WEEK_S + after_s, 9), WEEK_S)
+    table["gps_week"] = ranges.origin_s // WEEK_S + weeks
+    scales = np.where(np.isnan(gps_s), "GAUT", "GPUT").tolist()
+    table["utc"] = [utc_text(data, ranges.origin_s, *x) for x in zip(after_s, scales, strict=True)]
+    table["recording_time_s"] = ranges.time_s[good] - start_s
+
+    lat_deg, lon_deg, table["height_m"] = to_geodetic(result.position_m[good])
+    table["lat_deg"], table["lon_deg"] = lat_deg, lon_deg
+    table["x_m"], table["y_m"], table["z_m"] = result.position_m[good].T
+    table["vx_mps"], table["vy_mps"], table["vz_mps"] = result.velocity_mps[good].T
+    east, north, up = _local_variances(result.dilution[good], lat_deg, lon_deg)
+    table["pdop"], table["hdop"], table["vdop"] = np.sqrt([east + north + up, east + north, up])
+    sigmas_m = np.sqrt(_local_variances(result.covariance_m2[good], lat_deg, lon_deg))
+    table["sigma_east_m"], table["sigma_north_m"], table["sigma_up_m"] = sigmas_m
+
+    use = result.use[good]
+    names = np.array([column.satellite for column in ranges.columns])
+    models, flags = np.array(result.models), np.array(list(result.flags))
+    raised = np.column_stack(list(result.flags.values()))[good]
+    table["satellites"] = np.count_nonzero(use == Use.USED, axis=1)
+    table["iono"] = [" ".join(sorted(set(models[row == Use.USED]))) for row in use]
+    table["excluded"] = [" ".join(names[row == Use.EXCLUDED]) for row in use]
+    table["flags"] = [" ".join(flags[row]) for row in raised]
+    return table
+
+
+def _clock_s(result: Estimate, system: str) -> Floats:
+    """The receiver's clock against a system's time, from the first combination that tells it."""
+    clock_m = np.full(len(result.clocks_m), np.nan)
+    for combination, values_m in zip(result.combinations, result.clocks_m.T, strict=True):
+        if combination.system == system:
+            clock_m = np.where(np.isnan(clock_m), values_m, clock_m)
+    return clock_m / SPEED_OF_LIGHT_MPS
+
+
+def _local_variances(covariance: Floats, lat_deg: Floats, lon_deg: Floats) -> Floats:
+    """The east, north and up rows of the diagonal, once turned to local axes."""
+    place = lat_deg[:, None], lon_deg[:, None]
+    return np.einsum("eii->ie", to_enu(to_enu(covariance, *place).swapaxes(1, 2), *place))
