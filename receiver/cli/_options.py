@@ -1,0 +1,96 @@
+"""The options that commands share, and how they become settings."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from receiver._settings import Settings
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+PATH = click.Path(path_type=Path, readable=False)
+# Where each option goes in the settings.
+_SECTIONS = {
+    "recording": (
+        *("format", "rate_hz", "if_hz", "center_hz", "invert", "skip_s", "duration_s", "date"),
+    ),
+    "acquisition": ("sensitivity",),
+    "position": ("iono",),
+}
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _number(flag: str, name: str, unit: str, text: str) -> Decorator:
+    return click.option(flag, name, type=float, metavar=unit, help=text)
+
+
+def _names(flag: str, text: str) -> Decorator:
+    def split(context: click.Context, option: click.Parameter, value: str | None) -> list[str] | None:
+        return [name.strip() for name in value.split(",")] if value else None
+
+    return click.option(flag, callback=split, metavar="A,B", help=text)
+
+
+recording = _together(
+    click.option("--format", metavar="NAME", help="Sample format: ci8, cu8, ri8, ci16_le, cf32_le, ci1..."),
+    _number("--rate", "rate_hz", "HZ", "Sample rate."),
+    _number("--if", "if_hz", "HZ", "Where the first signal's carrier lies in the samples.  [default: 0]"),
+    _number("--center", "center_hz", "HZ", "Instead of --if: the radio frequency at 0 Hz."),
+    click.option("--invert/--no-invert", default=None, help="The spectrum is mirrored (I - jQ)."),
+    _number("--skip", "skip_s", "S", "Seconds to pass over at the start."),
+    _number("--duration", "duration_s", "S", "Seconds to use."),
+)
+selection = _together(
+    _names("--signals", "From E1, L1CA.  [default: all that the band holds]"),
+    _names("--satellites", "Only these, named as in RINEX: E07,G16."),
+)
+sensitivity = click.option(
+    "--sensitivity", type=click.Choice(["normal", "high"]), help="How deep to search."
+)
+iono = click.option(
+    "--iono",
+    type=click.Choice(["auto", "nequick", "klobuchar", "dual", "none"]),
+    help="Ionosphere correction.  [default: auto]",
+)
+date = click.option(
+    "--date", metavar="YYYY-MM-DD", help="Roughly when it was recorded, to settle the GPS week era."
+)
+threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
+config = click.option("--config", type=PATH, metavar="FILE.toml", help="Settings; options override them.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
+
+
+def nav(required: bool = False) -> Decorator:
+    text = "RINEX navigation file. May be repeated."
+    return click.option("--nav", type=PATH, multiple=True, required=required, metavar="FILE", help=text)
+
+
+def output(metavar: str, text: str, **more: Any) -> Decorator:
+    more = more or {"required": True}
+    return click.option("-o", "--output", type=PATH, metavar=metavar, help=text, **more)
+
+
+def settings_from(options: dict[str, Any]) -> "Settings":
+    from receiver._files import read_text
+    from receiver._settings import Settings, overlay, parse_toml, validate
+
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    values = {}
+    if path := given.pop("config", None):
+        values = parse_toml(read_text(path), str(path))
+        # Files that a settings file names lie beside it, wherever the command is run from.
+        values["nav"] = [path.parent / nav for nav in validate(Settings, values, str(path)).nav]
+    for section, names in _SECTIONS.items():
+        given[section] = {name: given.pop(name) for name in names if name in given}
+    return validate(Settings, overlay(values, given), "Options")

@@ -1,0 +1,87 @@
+"""What the user sees: results on standard output, progress and warnings on standard error."""
+
+import contextlib
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import click
+
+_PLAIN_INTERVAL_S = 10.0
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
+    """`align` has a < or > for each column."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True))
+        click.echo("  ".join(cells).rstrip())
+
+
+@contextlib.contextmanager
+def progress(label: str, total_s: float) -> Iterator[Callable[[float], None]]:
+    """A function to call with the seconds done: a bar on a terminal, plain lines elsewhere."""
+    started = shown = time.perf_counter()
+
+    def status(done_s: float) -> str:
+        speed = done_s / (time.perf_counter() - started)
+        return f"{done_s:.1f} of {total_s:.1f} s, {speed:.1f} x real time"
+
+    def print_line(done_s: float) -> None:
+        nonlocal shown
+        if time.perf_counter() - shown > _PLAIN_INTERVAL_S and done_s < total_s:
+            shown = time.perf_counter()
+            note(f"{label}: {status(done_s)}")
+
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TimeRemainingColumn
+
+        columns = (label, BarColumn(), "{task.description}", TimeRemainingColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("searching", total=total_s)
+            yield lambda done_s: bar.update(task, completed=done_s, description=status(done_s))
+    else:
+        yield print_line
+    note(f"{label}: {status(total_s)}")
+
+
+def place_text(lat_deg: float, lon_deg: float, height_m: float) -> str:
+    return f"{lat_deg:.7f}, {lon_deg:.7f}, height {height_m:.1f} m"
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    rows = [
+        (
+            name,
+            signal,
+            f"{entry['cn0_dbhz']:.1f}",
+            f"{entry['doppler_hz']:.0f}",
+            f"{entry['valid_pages']}/{entry['valid_pages'] + entry['failed_pages']}",
+            satellite["stage"] + (f": {satellite['reason']}" if satellite["reason"] else ""),
+        )
+        for name, satellite in summary["satellites"].items()
+        for signal, entry in satellite["signals"].items()
+        if "tracks" in entry
+    ]
+    if rows:
+        print_table(("sat", "signal", "dB-Hz", "Doppler Hz", "pages", "reached"), rows, "<<>>><")
+    if fix := summary["fix"]:
+        click.echo(f"\n{summary['verdict']} The first is at {fix['first_utc']}.")
+        click.echo(f"Median position: {place_text(fix['lat_deg'], fix['lon_deg'], fix['height_m'])}")

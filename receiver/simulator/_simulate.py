@@ -1,0 +1,137 @@
+"""A scenario -> a SigMF recording and its truth."""
+
+import json
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver._arrays import Records
+from receiver._files import staging
+from receiver._geodesy import to_geodetic
+from receiver._time import WEEK_S
+from receiver.formats._table import write_table
+from receiver.navigation._utc import utc_text
+from receiver.recording._metadata import DATA_SUFFIX, META_SUFFIX
+from receiver.simulator._front_end import Converter
+from receiver.simulator._scenario import Scenario
+from receiver.simulator._transmitter import KNOT_SAMPLES, Transmitter
+from receiver.simulator._world import World
+
+_CHUNK_SAMPLES = 1 << 21
+_TRUTH_RATE_HZ = 20
+
+
+class Simulation(NamedTuple):
+    recording: Path
+    truth: Records
+    """The receiver's path, under the column names of fixes.csv."""
+    satellites: list[dict[str, Any]]
+    """Each signal as it is at the first sample."""
+    world: World
+
+
+def simulate(
+    scenario: Scenario, output: Path, threads: int, progress: Callable[[float], None] | None = None
+) -> Simulation:
+    """Write the samples to `output`, or to `output`.sigmf-data, and the rest beside them."""
+    if output.suffix in ("", META_SUFFIX):
+        output = output.resolve().with_suffix(DATA_SUFFIX)
+    converter, world = Converter(scenario.front_end), World(scenario)
+    result = Simulation(output, _truth(world), _satellites(world), world)
+    with staging(output.parent) as folder:
+        draft = folder / output.name
+        with draft.open("wb") as file:
+            for done_s, values in _chunks(world, converter, threads):
+                file.write(values.data)
+                if progress:
+                    progress(done_s)
+        _write_metadata(world, converter, draft)
+        write_table(draft.with_suffix(".truth.csv"), result.truth)
+        described = {"scenario": scenario.model_dump(mode="json"), "satellites": result.satellites}
+        draft.with_suffix(".truth.json").write_text(json.dumps(described, indent=2) + "\n")
+    return result
+
+
+def _chunks(world: World, converter: Converter, threads: int) -> Iterator[tuple[float, NDArray[Any]]]:
+    scenario, rate_hz = world.scenario, world.scenario.front_end.rate_hz
+    count = round(scenario.duration_s * rate_hz)
+    transmitters = [
+        Transmitter(world, link, converter.bandwidth_hz, converter.response) for link in world.links
+    ]
+    signal_power = sum(float(world.cn0_hz(link, np.zeros(1))[0]) for link in world.links) / rate_hz
+
+    def render(first: int) -> tuple[float, NDArray[Any]]:
+        size = min(_CHUNK_SAMPLES, count - first)
+        samples = converter.noise(size, (scenario.seed, first))
+        knots_s = np.arange(first, first + size + KNOT_SAMPLES, KNOT_SAMPLES) / rate_hz
+        receiver_m, _ = world.path(knots_s)
+        for transmitter in transmitters:
+            transmitter.add_to(samples, knots_s, receiver_m)
+        power = converter.noise_power + signal_power
+        return (first + size) / rate_hz, converter.convert(samples, first, power)
+
+    firsts = range(0, count, _CHUNK_SAMPLES)
+    with ThreadPoolExecutor(threads) as pool:
+        for at in range(0, len(firsts), 4 * threads):  # a few at a time bounds the memory
+            yield from pool.map(render, firsts[at : at + 4 * threads])
+
+
+def _truth(world: World) -> Records:
+    recording_s = np.arange(np.ceil(world.scenario.duration_s * _TRUTH_RATE_HZ) + 1) / _TRUTH_RATE_HZ
+    position_m, velocity_mps = world.path(recording_s)
+    weeks, tow_s = np.divmod(world.origin_s % WEEK_S + world.true_time_s(recording_s), WEEK_S)
+    return np.rec.fromarrays(
+        [
+            world.origin_s // WEEK_S + weeks.astype(int),
+            tow_s,
+            recording_s,
+            *to_geodetic(position_m),
+            *position_m.T,
+            *velocity_mps.T,
+        ],
+        names="gps_week,gps_tow_s,recording_time_s,lat_deg,lon_deg,height_m,x_m,y_m,z_m,"
+        "vx_mps,vy_mps,vz_mps",
+    )
+
+
+def _satellites(world: World) -> list[dict[str, Any]]:
+    times_s, rows = np.array([0, 0.01]), []
+    for link in world.links:
+        code_s, carrier_s = world.sent_s(link, times_s, world.path(times_s)[0])
+        pace = float(np.diff(carrier_s)[0] / times_s[1])
+        start_s = float(-code_s[0] % link.signal.period_s) / pace
+        cn0_hz = float(world.cn0_hz(link, times_s)[0])
+        rows.append(
+            {
+                "satellite": link.satellite,
+                "signal": link.signal.name,
+                "doppler_hz": (pace - 1) * link.signal.carrier_hz,
+                "code_start_sample": start_s * world.scenario.front_end.rate_hz,
+                "cn0_dbhz": float(10 * np.log10(cn0_hz)) if cn0_hz else None,
+                "elevation_deg": float(link.elevation_deg[0]),
+            }
+        )
+    return rows
+
+
+def _write_metadata(world: World, converter: Converter, data_path: Path) -> None:
+    from sigmf import SigMFFile
+
+    front_end = world.scenario.front_end
+    overall = {
+        "core:datatype": converter.format.name,
+        "core:sample_rate": front_end.rate_hz,
+        "core:description": "Simulated by gnssrx",
+    }
+    if data_path.suffix != DATA_SUFFIX:
+        overall["core:dataset"] = data_path.name
+    metadata = SigMFFile(global_info=overall)
+    start = utc_text(world.data, world.origin_s, float(world.true_time_s(np.zeros(1))[0]))
+    center_hz = world.links[0].signal.carrier_hz - front_end.if_hz
+    metadata.add_capture(0, {"core:frequency": center_hz, "core:datetime": start})
+    metadata.validate()
+    data_path.with_suffix(META_SUFFIX).write_text(metadata.dumps() + "\n")
