@@ -9,7 +9,8 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.integer[Any]]
 Booleans = NDArray[np.bool_]
-Records = NDArray[np.void]
+Records = Any
+"""A structured array. NumPy's stubs cannot type its fields."""
 Record = Any
 """One element of a structured array; kernels reach its fields as attributes."""
 

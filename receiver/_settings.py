@@ -21,13 +21,13 @@ class RecordingSettings(Section):
     """How to read the samples. What is left unset comes from the recording's metadata."""
 
     format: str | None = None
-    rate_hz: float | None = Field(None, ge=1e6, le=1e9)
-    if_hz: float | None = Field(None, ge=-2e9, le=2e9)
-    center_hz: float | None = Field(None, ge=0, le=1e10)
+    rate_hz: float | None = Field(default=None, ge=1e6, le=1e9)
+    if_hz: float | None = Field(default=None, ge=-2e9, le=2e9)
+    center_hz: float | None = Field(default=None, ge=0, le=1e10)
     invert: bool | None = None
-    bandwidth_hz: float | None = Field(None, ge=1e6, le=1e9)
-    skip_s: float = Field(0, ge=0, le=1e7)
-    duration_s: float | None = Field(None, gt=0, le=1e7)
+    bandwidth_hz: float | None = Field(default=None, ge=1e6, le=1e9)
+    skip_s: float = Field(default=0, ge=0, le=1e7)
+    duration_s: float | None = Field(default=None, gt=0, le=1e7)
     date: datetime | None = None
 
     @model_validator(mode="after")
@@ -39,27 +39,27 @@ class RecordingSettings(Section):
 
 class AcquisitionSettings(Section):
     sensitivity: Literal["normal", "high"] = "normal"
-    false_alarm_probability: float = Field(1e-4, ge=1e-15, le=0.1)
-    max_doppler_hz: float = Field(15e3, ge=500, le=200e3)
-    doppler_spread_hz: float = Field(10e3, ge=500, le=400e3)
-    interval_s: int = Field(30, ge=1)
+    false_alarm_probability: float = Field(default=1e-4, ge=1e-15, le=0.1)
+    max_doppler_hz: float = Field(default=15e3, ge=500, le=200e3)
+    doppler_spread_hz: float = Field(default=10e3, ge=500, le=400e3)
+    interval_s: int = Field(default=30, ge=1)
 
 
 class TrackingSettings(Section):
-    pll_bandwidth_hz: float = Field(15, ge=1, le=100)
-    dll_bandwidth_hz: float = Field(0.25, ge=0.01, le=10)
-    fll_bandwidth_hz: float = Field(4, ge=0, le=25)
-    integration_s: float = Field(0.02, ge=0.001, le=0.1)
-    early_late_chips: float = Field(0.1, ge=0.01, le=1)
-    min_cn0_dbhz: float = Field(22, ge=10, le=50)
+    pll_bandwidth_hz: float = Field(default=15, ge=1, le=100)
+    dll_bandwidth_hz: float = Field(default=0.25, ge=0.01, le=10)
+    fll_bandwidth_hz: float = Field(default=4, ge=0, le=25)
+    integration_s: float = Field(default=0.02, ge=0.001, le=0.1)
+    early_late_chips: float = Field(default=0.1, ge=0.01, le=1)
+    min_cn0_dbhz: float = Field(default=22, ge=10, le=50)
 
 
 class PositionSettings(Section):
-    rate_hz: float = Field(10, ge=0.001, le=100)
+    rate_hz: float = Field(default=10, ge=0.001, le=100)
     iono: Literal["auto", "nequick", "klobuchar", "dual", "none"] = "auto"
     troposphere: bool = True
-    elevation_mask_deg: float = Field(5, ge=0, lt=90)
-    smoothing_s: float = Field(100, ge=0, le=86400)
+    elevation_mask_deg: float = Field(default=5, ge=0, lt=90)
+    smoothing_s: float = Field(default=100, ge=0, le=86400)
 
 
 class Settings(Section):
@@ -69,7 +69,7 @@ class Settings(Section):
     signals: tuple[str, ...] = ()
     satellites: tuple[str, ...] = ()
     nav: tuple[Path, ...] = ()
-    threads: int | None = Field(None, ge=1, le=1024)
+    threads: int | None = Field(default=None, ge=1, le=1024)
     recording: RecordingSettings = RecordingSettings()
     acquisition: AcquisitionSettings = AcquisitionSettings()
     tracking: TrackingSettings = TrackingSettings()

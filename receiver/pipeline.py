@@ -12,7 +12,7 @@ from receiver._errors import InputError
 from receiver._settings import Settings, thread_count
 from receiver._time import from_utc
 from receiver.acquisition import _acquire
-from receiver.acquisition._acquire import Detection
+from receiver.acquisition._detection import Detection
 from receiver.formats._result import Result
 from receiver.formats._rinex_nav import read_navigation
 from receiver.navigation._decode import decode_pages
@@ -51,7 +51,9 @@ def run(
     solution = solve(observations, data, settings.position, clock.start_s)
     week_source = epoch.source if epoch else None
     warnings = _warnings(solution, week_source)
-    return Result(settings, recording, searches, timed, data, observations, solution, week_source, warnings)
+    return Result(
+        settings, recording, searches, timed, data, observations, solution, week_source, warnings
+    )
 
 
 def _wanted(recording: Recording, settings: Settings) -> dict[Signal, list[str]]:

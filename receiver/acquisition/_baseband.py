@@ -20,6 +20,8 @@ class Baseband:
     signal: Signal
     planes: Floats
     """Real parts in one row, imaginary parts in the other. Signals on one carrier share them."""
+    untouched: Floats
+    """The same, before any satellite was cancelled."""
     rate_hz: float
     image_hz: float | None
     """For real samples, the Doppler at which the signal would coincide with its own image."""
@@ -31,6 +33,10 @@ class Baseband:
     @property
     def periods(self) -> int:
         return self.planes.shape[1] // self.period_samples
+
+    @property
+    def duration_s(self) -> float:
+        return self.periods * self.signal.period_s
 
     def samples(self, periods: int) -> Complexes:
         real, imaginary = self.planes[:, : periods * self.period_samples]
@@ -56,7 +62,9 @@ def read_basebands(
     filters = _low_pass_filters(step)
     lead = filters.shape[1] // 2
     # A capture of one period may lack its last fraction of a sample.
-    count = min(int((recording.sample_count - first_sample + 1) / step), round(duration_s * rate_hz))
+    count = min(
+        int((recording.sample_count - first_sample + 1) / step), round(duration_s * rate_hz)
+    )
 
     samples = recording.read(first_sample, int(count * step) + lead)
     if_hz = recording.if_hz(signals[0])
@@ -67,8 +75,11 @@ def read_basebands(
     planes = _resample(padded, filters, step, count)
 
     half_hz = recording.rate_hz / 2
-    image_hz = None if recording.format.is_complex else half_hz / 2 - (if_hz + half_hz / 2) % half_hz
-    basebands = [Baseband(signal, planes, rate_hz, image_hz) for signal in signals]
+    image_hz = (
+        None if recording.format.is_complex else half_hz / 2 - (if_hz + half_hz / 2) % half_hz
+    )
+    untouched = planes.copy()
+    basebands = [Baseband(signal, planes, untouched, rate_hz, image_hz) for signal in signals]
     return [baseband for baseband in basebands if baseband.periods]
 
 

@@ -94,9 +94,10 @@ class Correlator:
                 real -= fitted.real
                 imaginary -= fitted.imag
 
-    def white_noise(self) -> float:
-        """The profile's noise as one period foretells it, whatever the Doppler."""
-        spectrum = np.abs(np.fft.fft(self.baseband.samples(1))) ** 2
+    def white_noise(self, planes: Floats) -> float:
+        """The profile's noise as the first period foretells it, whatever the Doppler."""
+        real, imaginary = planes[:, : self.baseband.period_samples]
+        spectrum = np.abs(np.fft.fft(real + 1j * imaginary)) ** 2
         return float(np.sum(spectrum * np.abs(self._spectra[0]) ** 2))
 
     def _refine_start(self, candidate: Candidate, step: float, reach: float) -> Candidate:
@@ -116,7 +117,9 @@ class Correlator:
         score = (np.abs(sums) ** 2).sum(axis=(1, 2)) + np.abs((aligned**2).sum(axis=(1, 2)))
         best = 1 + int(np.argmax(score[1:-1]))
         offset = parabola_peak(*score[best - 1 : best + 2]) * (offsets_hz[1] - offsets_hz[0])
-        return candidate._replace(doppler_hz=float(candidate.doppler_hz + offsets_hz[best] + offset))
+        return candidate._replace(
+            doppler_hz=float(candidate.doppler_hz + offsets_hz[best] + offset)
+        )
 
     def _period_sums(self, candidate: Candidate, offsets_hz: Floats, fine: bool) -> Complexes:
         """Correlations by Doppler offset, period and component, all with the same noise."""

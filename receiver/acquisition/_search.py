@@ -59,19 +59,18 @@ class Search:
     def dopplers_hz(self) -> Floats:
         return self._thirds * self._third_hz
 
-    def candidates(self, prn: int, count: int) -> tuple[float, list[Candidate]]:
-        """The height of the highest peak, and the highest peaks, one for each Doppler.
+    def peaks(self, prn: int, rows: slice = slice(None)) -> list[tuple[float, Candidate]]:
+        """The highest peak at each Doppler, and its height.
 
-        Each is judged against its own row's mean, which a narrowband interferer raises too.
+        That is against the row's own mean, which a narrowband interferer raises too.
         """
-        lags, heights = np.array([_peak(row) for row in self.rows(prn)]).T
         samples_per_lag = self.baseband.period_samples / self.size
-        return float(heights.max()), [
-            Candidate(float(self.dopplers_hz[row]), float(lags[row] * samples_per_lag))
-            for row in np.argsort(-heights, kind="stable")[:count]
-        ]
+        found = zip(
+            self.dopplers_hz[rows].tolist(), map(_peak, self.powers(prn, rows)), strict=True
+        )
+        return [(height, Candidate(hz, lag * samples_per_lag)) for hz, (lag, height) in found]
 
-    def rows(self, prn: int) -> Iterator[Floats]:
+    def powers(self, prn: int, rows: slice = slice(None)) -> Iterator[Floats]:
         """For each Doppler, the power at each code phase, summed over blocks and components."""
         signal = self.baseband.signal
         codes = np.array([code_spectrum(signal, c, prn, self.size) for c in signal.components])
@@ -80,7 +79,7 @@ class Search:
             self._local.plan = inverse_plan(self._batch * len(codes), self.size)
         plan = self._local.plan
         products, correlations = plan.input_array, plan.output_array.view(np.float32)
-        for thirds in self._thirds.tolist():
+        for thirds in self._thirds[rows].tolist():
             spectra = self._spectra[thirds % 3]
             first_bin = thirds // 3 - self.size // 2 - self._lowest_bin
             slip = self.size * (self.baseband.stretch(thirds * self._third_hz) - 1)

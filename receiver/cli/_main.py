@@ -34,7 +34,13 @@ class _Group(click.Group):
 @click.group(
     "gnssrx",
     cls=_Group,
-    commands=[_receive.run, _receive.acquire, _receive.snapshot, _simulate.simulate, _simulate.demo],
+    commands=[
+        _receive.run,
+        _receive.acquire,
+        _receive.snapshot,
+        _simulate.simulate,
+        _simulate.demo,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="gnssrx")

@@ -36,16 +36,22 @@ def _number(flag: str, name: str, unit: str, text: str) -> Decorator:
 
 
 def _names(flag: str, text: str) -> Decorator:
-    def split(context: click.Context, option: click.Parameter, value: str | None) -> list[str] | None:
+    def split(
+        context: click.Context, option: click.Parameter, value: str | None
+    ) -> list[str] | None:
         return [name.strip() for name in value.split(",")] if value else None
 
     return click.option(flag, callback=split, metavar="A,B", help=text)
 
 
 recording = _together(
-    click.option("--format", metavar="NAME", help="Sample format: ci8, cu8, ri8, ci16_le, cf32_le, ci1..."),
+    click.option(
+        "--format", metavar="NAME", help="Sample format: ci8, cu8, ri8, ci16_le, cf32_le, ci1..."
+    ),
     _number("--rate", "rate_hz", "HZ", "Sample rate."),
-    _number("--if", "if_hz", "HZ", "Where the first signal's carrier lies in the samples.  [default: 0]"),
+    _number(
+        "--if", "if_hz", "HZ", "Where the first signal's carrier lies in the samples.  [default: 0]"
+    ),
     _number("--center", "center_hz", "HZ", "Instead of --if: the radio frequency at 0 Hz."),
     click.option("--invert/--no-invert", default=None, help="The spectrum is mirrored (I - jQ)."),
     _number("--skip", "skip_s", "S", "Seconds to pass over at the start."),
@@ -67,13 +73,19 @@ date = click.option(
     "--date", metavar="YYYY-MM-DD", help="Roughly when it was recorded, to settle the GPS week era."
 )
 threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
-config = click.option("--config", type=PATH, metavar="FILE.toml", help="Settings; options override them.")
-as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
+config = click.option(
+    "--config", type=PATH, metavar="FILE.toml", help="Settings; options override them."
+)
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else."
+)
 
 
 def nav(required: bool = False) -> Decorator:
     text = "RINEX navigation file. May be repeated."
-    return click.option("--nav", type=PATH, multiple=True, required=required, metavar="FILE", help=text)
+    return click.option(
+        "--nav", type=PATH, multiple=True, required=required, metavar="FILE", help=text
+    )
 
 
 def output(metavar: str, text: str, **more: Any) -> Decorator:

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 def run(recordings: tuple[Path, ...], output: Path, as_json: bool, **given: Any) -> None:
     """From a recording to positions."""
     if len(recordings) > 1:
-        raise InputError("Give one recording: E1 and L1 C/A, the signals that are read, share a band.")
+        raise InputError(
+            "Give one recording: E1 and L1 C/A, the signals that are read, share a band."
+        )
     _, summary = receive(recordings[0], output, options.settings_from(given))
     conclude(summary, output, as_json)
 
@@ -94,9 +96,13 @@ def acquire(recording: Path, as_json: bool, **given: Any) -> None:
         terminal.print_json(rows)
     elif rows:
         header = ("sat", "signal", "Doppler Hz", "code start", "dB-Hz")
-        terminal.print_table(header, [[str(cell) for cell in row.values()] for row in rows], "<<>>>")
+        terminal.print_table(
+            header, [[str(cell) for cell in row.values()] for row in rows], "<<>>>"
+        )
     if not rows:
-        raise NoFixError("No satellite found. Check --format, --rate and --if, or try --sensitivity high.")
+        raise NoFixError(
+            "No satellite found. Check --format, --rate and --if, or try --sensitivity high."
+        )
 
 
 @click.command()

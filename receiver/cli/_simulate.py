@@ -28,7 +28,9 @@ def simulate(scenario: Path, output: Path, as_json: bool, **given: Any) -> None:
     if as_json:
         terminal.print_json({"recording": str(made.recording), "satellites": made.satellites})
     else:
-        click.echo(f"Wrote {made.recording} with {' '.join(row['satellite'] for row in made.satellites)}")
+        click.echo(
+            f"Wrote {made.recording} with {' '.join(row['satellite'] for row in made.satellites)}"
+        )
 
 
 @click.command()

@@ -30,7 +30,9 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str
     """`align` has a < or > for each column."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     for row in (header, *rows):
-        cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True))
+        cells = (
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)
+        )
         click.echo("  ".join(cells).rstrip())
 
 
@@ -84,4 +86,6 @@ def print_summary(summary: dict[str, Any]) -> None:
         print_table(("sat", "signal", "dB-Hz", "Doppler Hz", "pages", "reached"), rows, "<<>>><")
     if fix := summary["fix"]:
         click.echo(f"\n{summary['verdict']} The first is at {fix['first_utc']}.")
-        click.echo(f"Median position: {place_text(fix['lat_deg'], fix['lon_deg'], fix['height_m'])}")
+        click.echo(
+            f"Median position: {place_text(fix['lat_deg'], fix['lon_deg'], fix['height_m'])}"
+        )

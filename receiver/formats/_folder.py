@@ -11,7 +11,7 @@ from receiver.formats._result import Result
 from receiver.formats._table import write_table
 
 FILES = ("summary.json", "fixes.csv", "tracking.npz")
-"""All that a run may write. Those that it does not write are removed, as they are of another run."""
+"""All that a run may write. Those that it does not are removed, as they are of another run."""
 
 
 def write_result(folder: Path, result: Result, summary: dict[str, Any]) -> None:

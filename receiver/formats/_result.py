@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from receiver._settings import Settings
-from receiver.acquisition._acquire import Detection
+from receiver.acquisition._detection import Detection
 from receiver.navigation._store import NavigationData
 from receiver.navigation._timing import TimedTrack
 from receiver.positioning._fixes import Solution

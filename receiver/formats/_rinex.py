@@ -63,7 +63,7 @@ def split_header(path: Path, text: str) -> tuple[Header, list[Line]]:
     version = lines[0].real(0, 9, blank=None)
     if not 2 <= version < 5:
         raise lines[0].error(f"RINEX {version:g} is not read; versions 2, 3 and 4 are")
-    labelled = defaultdict(list)
+    labelled: dict[str, list[Line]] = defaultdict(list)
     for index, line in enumerate(lines):
         label = line.text[60:].strip()
         if label == "END OF HEADER":

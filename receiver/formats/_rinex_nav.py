@@ -139,7 +139,9 @@ def _read_system_record(label: list[str], lines: list[Line], data: NavigationDat
     time_s, _ = lines[0].date(4, 4 + WIDTH)
     if label[0] == "ION" and label[1][0] == "G":
         values = _values(lines, 8)
-        add_news(data.klobuchar, Klobuchar(received_s=time_s, alpha=(*values[:4],), beta=(*values[4:],)))
+        add_news(
+            data.klobuchar, Klobuchar(received_s=time_s, alpha=(*values[:4],), beta=(*values[4:],))
+        )
     elif label[0] == "ION":
         *coefficients, flags = _values(lines, 4)
         add_news(data.nequick, _nequick(time_s, coefficients, round(flags)))
@@ -155,15 +157,18 @@ def _read_system_record(label: list[str], lines: list[Line], data: NavigationDat
 def _read_header(header: Header, time_s: int, data: NavigationData) -> None:
     """Its values apply from the file's first record on."""
     models = {line.text[:4].strip(): (line, 5) for line in header.lines["IONOSPHERIC CORR"]}
-    models |= {"GPSA": (line, 2) for line in header.lines["ION ALPHA"]}
-    models |= {"GPSB": (line, 2) for line in header.lines["ION BETA"]}
+    for name, label in (("GPSA", "ION ALPHA"), ("GPSB", "ION BETA")):  # RINEX 2
+        for line in header.lines[label]:
+            models[name] = line, 2
     values = {
         name: tuple(line.real(start + 12 * k, 12) for k in range(4))
         for name, (line, start) in models.items()
         if name in ("GPSA", "GPSB", "GAL")
     }
     if any(values.get("GPSB", ())) and "GPSA" in values:
-        add_news(data.klobuchar, Klobuchar(received_s=time_s, alpha=values["GPSA"], beta=values["GPSB"]))
+        add_news(
+            data.klobuchar, Klobuchar(received_s=time_s, alpha=values["GPSA"], beta=values["GPSB"])
+        )
     if "GAL" in values:
         add_news(data.nequick, _nequick(time_s, values["GAL"][:3], 0))
     for line in header.lines["TIME SYSTEM CORR"]:

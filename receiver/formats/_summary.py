@@ -8,7 +8,7 @@ import numpy as np
 
 from receiver import __version__
 from receiver._geodesy import to_geodetic
-from receiver.acquisition._acquire import Detection
+from receiver.acquisition._detection import Detection
 from receiver.formats._result import Result
 from receiver.navigation._timing import TimedTrack
 from receiver.positioning._fixes import Use
@@ -69,7 +69,9 @@ def _satellite(name: str, result: Result) -> dict[str, Any]:
     use = Use.ABSENT
     if name in result.solution.satellites:
         use = Use(result.solution.use[:, result.solution.satellites.index(name)].max(initial=0))
-    has_orbit = any(sets for (owner, _), sets in result.navigation.ephemerides.items() if owner == name)
+    has_orbit = any(
+        sets for (owner, _), sets in result.navigation.ephemerides.items() if owner == name
+    )
     hurdles = (
         (any(search.found for search in searches), "no peak above the threshold"),
         (any(timed.track.phase_locked for timed in tracks), "no phase lock"),
@@ -80,7 +82,9 @@ def _satellite(name: str, result: Result) -> dict[str, Any]:
     stage, reason = next(
         ((STAGES[k], why) for k, (passed, why) in enumerate(hurdles) if not passed), ("used", None)
     )
-    signals = {s.signal: _signal(s, [t for t in tracks if t.track.signal == s.signal]) for s in searches}
+    signals = {
+        s.signal: _signal(s, [t for t in tracks if t.track.signal == s.signal]) for s in searches
+    }
     return {"stage": stage, "reason": reason, "signals": signals}
 
 
@@ -138,7 +142,9 @@ def _verdict(result: Result, funnel: dict[str, int], satellites: dict[str, Any])
     blocked = next((stage for stage in STAGES[1:] if funnel[stage] < 4), "used")
     before = STAGES[STAGES.index(blocked) - 1]
     reasons = Counter(e["reason"] for e in satellites.values() if e["stage"] == before)
-    counts = ", ".join(f"{funnel[stage]} {stage}" for stage in STAGES).replace(" eph", " with an eph")
+    counts = ", ".join(f"{funnel[stage]} {stage}" for stage in STAGES).replace(
+        " eph", " with an eph"
+    )
     why = "; ".join(f"{reason} ({count})" for reason, count in reasons.most_common(3))
     stopped = f' The satellites stopped at "{before}": {why}.' if why else ""
     return f"No fix: {counts}.{stopped} {_ADVICE[blocked]}"

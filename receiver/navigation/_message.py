@@ -106,12 +106,19 @@ def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
 
     anchors: list[FoundPage] = []
     for first in np.flatnonzero(np.abs(match) > _SYNC_AGREEMENT * perfect).tolist():
-        if (not anchors or first >= anchors[-1].first_symbol + size) and (page := read(first)).valid:
+        if (not anchors or first >= anchors[-1].first_symbol + size) and (
+            page := read(first)
+        ).valid:
             anchors.append(page)
     if not anchors:
         return []
     # Pages follow each other without a gap, so the sound ones tell where the others must be.
-    pages = [read(first) for first in range(anchors[0].first_symbol % size, anchors[0].first_symbol, size)]
-    for anchor, limit in zip(anchors, [a.first_symbol for a in anchors[1:]] + [len(symbols)], strict=True):
+    pages = [
+        read(first)
+        for first in range(anchors[0].first_symbol % size, anchors[0].first_symbol, size)
+    ]
+    for anchor, limit in zip(
+        anchors, [a.first_symbol for a in anchors[1:]] + [len(symbols)], strict=True
+    ):
         pages += [anchor, *map(read, range(anchor.first_symbol + size, limit - size + 1, size))]
     return pages

@@ -18,7 +18,9 @@ def store_utc(data: NavigationData, name: str, fields: Fields, time_s: int) -> N
     offset = record(TimeOffset, fields, received_s=time_s, reference_s=reference_s)
     add_news(data.offsets[name], offset)
     midnight_s = nearest(fields["leap_week"], 256, week) * WEEK_S + fields["leap_day"] * DAY_S
-    add_news(data.leap_seconds, record(LeapSeconds, fields, received_s=time_s, midnight_s=midnight_s))
+    add_news(
+        data.leap_seconds, record(LeapSeconds, fields, received_s=time_s, midnight_s=midnight_s)
+    )
 
 
 def offset_s(data: NavigationData, name: str, time_s: float) -> float | None:

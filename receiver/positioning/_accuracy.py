@@ -9,14 +9,16 @@ from receiver._time import WEEK_S
 _AXES = ("x_m", "y_m", "z_m")
 
 
-def errors_m(fixes: Records, truth: Floats | Records) -> Floats:
+def errors_m(fixes: Records, truth: Records) -> Floats:
     """East, north and up, against an ECEF point or a table with GPS time and x, y and z.
 
     NaN for fixes outside the table's time.
     """
     if truth.dtype.names:
         week = truth["gps_week"][0]
-        at_s, known_s = ((t["gps_week"] - week) * float(WEEK_S) + t["gps_tow_s"] for t in (fixes, truth))
+        at_s, known_s = (
+            (t["gps_week"] - week) * float(WEEK_S) + t["gps_tow_s"] for t in (fixes, truth)
+        )
         truth = np.column_stack([np.interp(at_s, known_s, truth[k], np.nan, np.nan) for k in _AXES])
     offset_m = np.column_stack([fixes[axis] for axis in _AXES]) - truth
     return to_enu(offset_m, fixes["lat_deg"], fixes["lon_deg"])

@@ -36,7 +36,9 @@ def converge(
     position_m = start_m.copy()
     for _ in range(_MOST_ITERATIONS):
         at = geometry(satellite_m, position_m, clock_index)
-        step_m = fit(at.design, less_median(range_m - at.distance_m, weights)[0], weights).step[:, :3]
+        step_m = fit(at.design, less_median(range_m - at.distance_m, weights)[0], weights).step[
+            :, :3
+        ]
         position_m = np.clip(position_m + step_m, -1e8, 1e8)
         length_m = np.linalg.norm(step_m, axis=1)
         if length_m.max() < 0.01:

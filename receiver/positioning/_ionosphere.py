@@ -44,7 +44,7 @@ def l1_delay_m(models: Sequence[str], sky: Sky, data: NavigationData) -> tuple[F
         current = in_force(sets, sky.time_s)
         for which in np.unique(current):
             epochs = current == which
-            place = (values[epochs, None] for values in (sky.time_s, sky.lat_deg, sky.lon_deg))
+            place = sky.time_s[epochs, None], sky.lat_deg[epochs, None], sky.lon_deg[epochs, None]
             cells = np.ix_(epochs, columns)
             angles = sky.azimuth_deg[cells], sky.elevation_deg[cells]
             delay_m[cells] = klobuchar.l1_delay_m(sets[which], *place, *angles)

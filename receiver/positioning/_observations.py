@@ -46,7 +46,7 @@ class Observations:
         shape = len(time_s), len(channels)
         blank = [np.full(shape, np.nan) for _ in range(4)]
         flags = [np.zeros(shape, bool) for _ in range(2)]
-        return cls(origin_s, time_s, tuple(channels), *blank, *flags)  # type: ignore[arg-type]
+        return cls(origin_s, time_s, tuple(channels), *blank, *flags)
 
     def of_signals(self, names: Sequence[str]) -> Self:
         kept = [k for k, channel in enumerate(self.channels) if channel.signal in names]
@@ -124,7 +124,9 @@ def _observe_span(
         inside = arcs == arc
         carrier_cycles[inside] += 0.5 * polarities.get(arc, False)
         # The whole cycles are arbitrary; starting near the code makes the numbers easy to read.
-        carrier_cycles[inside] += np.rint(pseudorange_m / signal.wavelength_m - carrier_cycles)[inside][0]
+        carrier_cycles[inside] += np.rint(pseudorange_m / signal.wavelength_m - carrier_cycles)[
+            inside
+        ][0]
         into.half_cycle[epochs[inside], column] = signal.pilot is None and arc not in polarities
 
     into.pseudorange_m[epochs, column] = pseudorange_m
@@ -142,4 +144,6 @@ def _polarities(timed: TimedTrack) -> dict[int, bool]:
     rows = np.searchsorted(timed.track.history["period"], [starts, starts + page_periods])
     first_arcs, last_arcs = arcs[np.minimum(rows, len(arcs) - 1)].tolist()
     pages = zip(timed.pages, timed.page_inverted, first_arcs, last_arcs, strict=True)
-    return {first: inverted for page, inverted, first, last in pages if page.valid and first == last}
+    return {
+        first: inverted for page, inverted, first, last in pages if page.valid and first == last
+    }

@@ -22,7 +22,9 @@ class State(NamedTuple):
     clock_drift: Floats
 
 
-def position_and_clock(ephemeris: Ephemeris, origin_s: int, after_s: Floats) -> tuple[Floats, Floats]:
+def position_and_clock(
+    ephemeris: Ephemeris, origin_s: int, after_s: Floats
+) -> tuple[Floats, Floats]:
     """ECEF position and clock offset at system time `origin_s + after_s`."""
     e = ephemeris
     gm, axis_m = _GM_M3PS2[e.satellite[0]], e.sqrt_a**2

@@ -71,10 +71,12 @@ def form_ranges(observations: Observations, smoothing_s: float) -> Ranges:
     columns = [Column(c.satellite, Combination((SIGNALS[c.signal],))) for c in o.channels]
     wavelengths_m = np.array([SIGNALS[c.signal].wavelength_m for c in o.channels])
     cn0_hz = 10 ** (np.nan_to_num(o.cn0_dbhz, nan=_ASSUMED_CN0_DBHZ) / 10)
-    smoothed = smooth(o.time_s, o.pseudorange_m, o.carrier_cycles * wavelengths_m, o.slip, smoothing_s)
+    smoothed = smooth(
+        o.time_s, o.pseudorange_m, o.carrier_cycles * wavelengths_m, o.slip, smoothing_s
+    )
 
     def averaged(memory_s: float) -> Floats:
-        return np.minimum(smoothed.count, 1 + smoothed.span_s / memory_s)
+        return np.minimum(smoothed.epochs, 1 + smoothed.span_s / memory_s)
 
     return Ranges(
         origin_s=o.origin_s,

@@ -15,8 +15,8 @@ _JUMP_M = 15.0  # of code against carrier: a slip that the receiver did not flag
 
 class Smoothed(NamedTuple):
     range_m: Floats
-    count: Floats
-    """Of the epochs that were averaged."""
+    epochs: Floats
+    """How many were averaged."""
     span_s: Floats
 
 
@@ -47,6 +47,6 @@ def smooth(
         change_m = np.nan_to_num(offset_m[:, column] - offset_m[arc_first, column])
         mean_m = window_sums(change_m, first, stop) / (stop - first)
         result.range_m[epochs, column] += mean_m - change_m[epochs]
-        result.count[epochs, column] = stop - first
+        result.epochs[epochs, column] = stop - first
         result.span_s[epochs, column] = time_s[stop - 1] - time_s[first]
     return result

@@ -33,7 +33,9 @@ def solve(
     for first in range(0, shape[0] if ranges.columns else 0, _EPOCHS_AT_ONCE):
         part = ranges.part(slice(first, first + _EPOCHS_AT_ONCE))
         result = estimate(part, data, settings)
-        tables.append(_tabulate(part, result, data, ranges.time_s[0] if start_s is None else start_s))
+        tables.append(
+            _tabulate(part, result, data, ranges.time_s[0] if start_s is None else start_s)
+        )
         epochs.append(first + np.flatnonzero(result.is_fix))
         for index, column in enumerate(part.columns):
             at = satellites.index(column.satellite)
@@ -44,7 +46,9 @@ def solve(
             elevation_deg[first + rows, at] = result.sky.elevation_deg[rows, index]
             residual_m[first + rows, at] = result.residual_m[rows, index]
     fixes = np.concatenate(tables)
-    return Solution(fixes, np.concatenate(epochs), satellites, use, azimuth_deg, elevation_deg, residual_m)
+    return Solution(
+        fixes, np.concatenate(epochs), satellites, use, azimuth_deg, elevation_deg, residual_m
+    )
 
 
 def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: float) -> Records:

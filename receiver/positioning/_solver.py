@@ -69,7 +69,7 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
     range_m = ranges.range_m + satellites.clock_m
 
     # First without the atmosphere, which cannot be known before the place is.
-    position_m = np.zeros((len(use), 3))
+    position_m: Floats = np.zeros((len(use), 3))
     for _ in range(2):
         weights = (use == Use.USED) / _ROUGH_SIGMA_M**2
         position_m, _ = converge(satellites.position_m, range_m, weights, clock_index, position_m)
@@ -79,17 +79,23 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
         if not faulty.any():
             break
 
-    models = [ionosphere.choose_model(settings.iono, c.combination.system, data) for c in ranges.columns]
+    models = [
+        ionosphere.choose_model(settings.iono, c.combination.system, data) for c in ranges.columns
+    ]
     corrections = _corrections(ranges, satellites, position_m, at, models, data, settings)
     has_place = fit(at.design, range_m, weights).redundancy >= 0
     is_low = corrections.sky.elevation_deg < settings.elevation_mask_deg
     use[(use == Use.USED) & is_low & has_place[:, None]] = Use.LOW
     range_m = range_m - corrections.delay_m
     weights = (use == Use.USED) / corrections.variance_m2
-    use[find_faults(at.design, less_median(range_m - at.distance_m, weights)[0], weights)] = Use.EXCLUDED
+    use[find_faults(at.design, less_median(range_m - at.distance_m, weights)[0], weights)] = (
+        Use.EXCLUDED
+    )
 
     weights = weights * (use == Use.USED)
-    position_m, last_step_m = converge(satellites.position_m, range_m, weights, clock_index, position_m)
+    position_m, last_step_m = converge(
+        satellites.position_m, range_m, weights, clock_index, position_m
+    )
     at = geometry(satellites.position_m, position_m, clock_index)
     misclosure_m, common_m = less_median(range_m - at.distance_m, weights)
     final = fit(at.design, misclosure_m, weights)
@@ -115,7 +121,9 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
         flags={
             "unchecked": final.redundancy == 0,
             "inconsistent": final.outlyingness.max(axis=1) > FAULT_SIGMAS,
-            "health_unknown": ((use == Use.USED) & (satellites.use == Use.HEALTH_UNKNOWN)).any(axis=1),
+            "health_unknown": ((use == Use.USED) & (satellites.use == Use.HEALTH_UNKNOWN)).any(
+                axis=1
+            ),
         },
     )
 
@@ -153,7 +161,9 @@ def _corrections(
 
 def _is_credible(final: Fit, dilution: Floats, position_m: Floats) -> Booleans:
     height_m = to_geodetic(position_m)[2]
-    lowest_m, highest_m = np.where(final.redundancy[:, None] > 0, _HEIGHTS_M, _UNCHECKED_HEIGHTS_M).T
+    lowest_m, highest_m = np.where(
+        final.redundancy[:, None] > 0, _HEIGHTS_M, _UNCHECKED_HEIGHTS_M
+    ).T
     return (
         (final.redundancy >= 0)
         & (np.einsum("eii->e", dilution) < _LARGEST_PDOP**2)

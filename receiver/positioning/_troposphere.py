@@ -28,7 +28,13 @@ def zenith_delay_m(time_s: int, lat_deg: Floats, height_m: Floats) -> Floats:
     pressure, temperature, vapour, lapse, vapour_lapse = (
         np.interp(abs(lat_deg), _LATITUDES_DEG, mean)
         - np.interp(abs(lat_deg), _LATITUDES_DEG, amplitude) * winter
-        for mean, amplitude in (_PRESSURE_HPA, _TEMPERATURE_K, _VAPOUR_HPA, _LAPSE_KPM, _VAPOUR_LAPSE)
+        for mean, amplitude in (
+            _PRESSURE_HPA,
+            _TEMPERATURE_K,
+            _VAPOUR_HPA,
+            _LAPSE_KPM,
+            _VAPOUR_LAPSE,
+        )
     )
     dry_m = 1e-6 * _DRY_REFRACTIVITY_KPHPA * _GAS_CONSTANT * pressure / _MEAN_GRAVITY_MPS2
     wet_m = 1e-6 * _WET_REFRACTIVITY_K2PHPA * _GAS_CONSTANT * vapour / temperature

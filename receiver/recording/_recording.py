@@ -70,7 +70,7 @@ class Recording:
         values = self.read_values(first, min(count, self.sample_count - first))
         if values.dtype.kind == "f":  # the squares of extreme floats would overflow
             values = values / (np.abs(values).max() or 1)
-        samples: Complexes = values.astype(np.float32)  # type: ignore[assignment]
+        samples: Complexes = values.astype(np.float32)
         samples = samples.view(np.complex64) if self.format.is_complex else samples + 0j
         samples -= samples.mean()
         samples /= samples.std() or 1

@@ -41,7 +41,9 @@ def _satellite(system: str, index: int, start_s: int) -> tuple[Ephemeris, Status
     is_gps = system == "G"
     toe_s = (start_s // 7200 + 1) * 7200 if is_gps else start_s // 600 * 600
     perigee_rad = within(math.pi)
-    along_rad = 2 * math.pi * (slot + plane / planes) / slots + math.sqrt(_GM_M3PS2 / axis_m**3) * toe_s
+    along_rad = (
+        2 * math.pi * (slot + plane / planes) / slots + math.sqrt(_GM_M3PS2 / axis_m**3) * toe_s
+    )
     node_rad = 2 * math.pi * plane / planes - EARTH_ROTATION_RADPS * (toe_s - toe_s % WEEK_S)
     ephemeris = Ephemeris(
         satellite=f"{system}{index + 1:02d}",

@@ -34,8 +34,8 @@ class Converter:
         self.bandwidth_hz = front_end.bandwidth_hz or room_hz
         if not 1e6 <= self.bandwidth_hz <= room_hz:
             raise InputError(
-                f"{front_end.format} at {rate_hz / 1e6:g} Msps has room for {max(room_hz, 0) / 1e6:g} "
-                f"MHz around an IF of {front_end.if_hz / 1e6:g} MHz, which is too little. "
+                f"{front_end.format} at {rate_hz / 1e6:g} Msps has room for only "
+                f"{max(room_hz, 0) / 1e6:g} MHz around an IF of {front_end.if_hz / 1e6:g} MHz. "
                 "Change rate_hz, if_hz or bandwidth_hz."
             )
         self._noise_response = self.response(np.fft.fftfreq(_NOISE_PIECE, 1 / rate_hz)).astype("f4")

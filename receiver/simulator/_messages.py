@@ -68,7 +68,7 @@ def _inav_page(broadcast: Broadcast, time_s: int) -> int:
 def _lnav_page(broadcast: Broadcast, time_s: int) -> int:
     """Subframe 4 is always page 18, so that a short recording has the ionosphere and UTC."""
     number = time_s % 30 // 6 + 1
-    fields = _common_fields(broadcast, time_s) | {
+    fields: Fields = _common_fields(broadcast, time_s) | {
         "preamble": lnav.PREAMBLE,
         "next_tow_s": (time_s + 6) % WEEK_S,
         "alert": 0,

@@ -10,7 +10,11 @@ from receiver.simulator._scenario import Leg, Receiver
 def trajectory(receiver: Receiver, time_s: Floats) -> tuple[Floats, Floats]:
     """ECEF position and velocity. In the plane, a complex number is north + j east."""
     position, velocity = np.zeros(len(time_s), complex), np.zeros(len(time_s), complex)
-    start_s, speed_mps, heading = 0.0, receiver.speed_mps, np.exp(1j * np.radians(receiver.heading_deg))
+    start_s, speed_mps, heading = (
+        0.0,
+        receiver.speed_mps,
+        np.exp(1j * np.radians(receiver.heading_deg)),
+    )
     for leg in (*receiver.legs, Leg(duration_s=1e9)):
         elapsed_s = np.clip(time_s - start_s, 0, leg.duration_s)
         rate = 1j * np.radians(leg.turn_deg_per_s)

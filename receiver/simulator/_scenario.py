@@ -12,29 +12,29 @@ from receiver._settings import Section, parse_toml, validate
 
 class Leg(Section):
     duration_s: float = Field(gt=0)
-    acceleration_mps2: float = Field(0, ge=-100, le=100)
-    turn_deg_per_s: float = Field(0, ge=-360, le=360)
+    acceleration_mps2: float = Field(default=0, ge=-100, le=100)
+    turn_deg_per_s: float = Field(default=0, ge=-360, le=360)
     """Positive to the right."""
 
 
 class Receiver(Section):
     lat_deg: float = Field(ge=-90, le=90)
     lon_deg: float = Field(ge=-180, le=360)
-    height_m: float = Field(0, ge=-500, le=50_000)
-    speed_mps: float = Field(0, ge=0, le=1000)
+    height_m: float = Field(default=0, ge=-500, le=50_000)
+    speed_mps: float = Field(default=0, ge=0, le=1000)
     heading_deg: float = 0
     legs: tuple[Leg, ...] = ()
     """One after the other; afterwards it goes straight on."""
-    clock_drift_ppm: float = Field(0, ge=-100, le=100)
+    clock_drift_ppm: float = Field(default=0, ge=-100, le=100)
     """Of the one oscillator behind both the tuning and the sample clock; positive is fast."""
 
 
 class FrontEnd(Section):
     format: str = "ci8"
-    rate_hz: float = Field(4e6, ge=1e6, le=1e9)
-    if_hz: float = Field(0, ge=-2e9, le=2e9)
-    bandwidth_hz: float | None = Field(None, ge=1e6)
-    bits: int | None = Field(None, ge=1, le=7)
+    rate_hz: float = Field(default=4e6, ge=1e6, le=1e9)
+    if_hz: float = Field(default=0, ge=-2e9, le=2e9)
+    bandwidth_hz: float | None = Field(default=None, ge=1e6)
+    bits: int | None = Field(default=None, ge=1, le=7)
     invert: bool = False
 
 
@@ -47,10 +47,10 @@ class Outage(Section):
 class Sky(Section):
     nav: Path | None = None
     satellites: tuple[str, ...] = ()
-    elevation_mask_deg: float = Field(10, ge=0, lt=90)
-    cn0_dbhz: float = Field(47, ge=0, le=70)
+    elevation_mask_deg: float = Field(default=10, ge=0, lt=90)
+    cn0_dbhz: float = Field(default=47, ge=0, le=70)
     """At the zenith, data and pilot together."""
-    horizon_loss_db: float = Field(6, ge=0, le=40)
+    horizon_loss_db: float = Field(default=6, ge=0, le=40)
     iono: Literal["klobuchar", "none"] = "klobuchar"
     troposphere: bool = True
     outages: tuple[Outage, ...] = ()
@@ -60,8 +60,8 @@ class Scenario(Section):
     format_version: Literal[1] = 1
     start_utc: datetime
     duration_s: float = Field(ge=0.001, le=7200)  # one ephemeris has to last
-    signals: tuple[str, ...] = Field(("E1", "L1CA"), min_length=1)
-    seed: int = Field(0, ge=0)
+    signals: tuple[str, ...] = Field(default=("E1", "L1CA"), min_length=1)
+    seed: int = Field(default=0, ge=0)
     receiver: Receiver
     front_end: FrontEnd = FrontEnd()
     sky: Sky = Sky()

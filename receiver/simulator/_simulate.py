@@ -15,6 +15,7 @@ from receiver._geodesy import to_geodetic
 from receiver._time import WEEK_S
 from receiver.formats._table import write_table
 from receiver.navigation._utc import utc_text
+from receiver.positioning._fixes import FIX
 from receiver.recording._metadata import DATA_SUFFIX, META_SUFFIX
 from receiver.simulator._front_end import Converter
 from receiver.simulator._scenario import Scenario
@@ -23,6 +24,8 @@ from receiver.simulator._world import World
 
 _CHUNK_SAMPLES = 1 << 21
 _TRUTH_RATE_HZ = 20
+
+TRUTH = np.dtype([column for column in FIX.descr[:13] if column[0] != "utc"])
 
 
 class Simulation(NamedTuple):
@@ -56,7 +59,9 @@ def simulate(
     return result
 
 
-def _chunks(world: World, converter: Converter, threads: int) -> Iterator[tuple[float, NDArray[Any]]]:
+def _chunks(
+    world: World, converter: Converter, threads: int
+) -> Iterator[tuple[float, NDArray[Any]]]:
     scenario, rate_hz = world.scenario, world.scenario.front_end.rate_hz
     count = round(scenario.duration_s * rate_hz)
     transmitters = [
@@ -81,21 +86,18 @@ def _chunks(world: World, converter: Converter, threads: int) -> Iterator[tuple[
 
 
 def _truth(world: World) -> Records:
-    recording_s = np.arange(np.ceil(world.scenario.duration_s * _TRUTH_RATE_HZ) + 1) / _TRUTH_RATE_HZ
+    recording_s = (
+        np.arange(np.ceil(world.scenario.duration_s * _TRUTH_RATE_HZ) + 1) / _TRUTH_RATE_HZ
+    )
     position_m, velocity_mps = world.path(recording_s)
     weeks, tow_s = np.divmod(world.origin_s % WEEK_S + world.true_time_s(recording_s), WEEK_S)
-    return np.rec.fromarrays(
-        [
-            world.origin_s // WEEK_S + weeks.astype(int),
-            tow_s,
-            recording_s,
-            *to_geodetic(position_m),
-            *position_m.T,
-            *velocity_mps.T,
-        ],
-        names="gps_week,gps_tow_s,recording_time_s,lat_deg,lon_deg,height_m,x_m,y_m,z_m,"
-        "vx_mps,vy_mps,vz_mps",
-    )
+    table = np.zeros(len(recording_s), TRUTH)
+    table["gps_week"], table["gps_tow_s"] = world.origin_s // WEEK_S + weeks, tow_s
+    table["recording_time_s"] = recording_s
+    table["lat_deg"], table["lon_deg"], table["height_m"] = to_geodetic(position_m)
+    table["x_m"], table["y_m"], table["z_m"] = position_m.T
+    table["vx_mps"], table["vy_mps"], table["vz_mps"] = velocity_mps.T
+    return table
 
 
 def _satellites(world: World) -> list[dict[str, Any]]:

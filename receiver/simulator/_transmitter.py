@@ -55,7 +55,9 @@ class Transmitter:
         for index, component in enumerate(signal.components):
             factors[:, index] = component.phase / math.sqrt(len(signal.components))
             if component.secondary:
-                factors[:, index] *= component.secondary(prn).take(periods % len(component.secondary(prn)))
+                factors[:, index] *= component.secondary(prn).take(
+                    periods % len(component.secondary(prn))
+                )
             if component.symbol_rate_hz:
                 form, offset_s = FORMATS[signal.message], SENDERS[signal.message].offset_s
                 symbols = (periods - offset_s * periods_per_s) // signal.periods_per_symbol

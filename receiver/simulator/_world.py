@@ -72,8 +72,12 @@ class World:
     def sent_s(self, link: Link, recording_s: Floats, receiver_m: Floats) -> tuple[Floats, Floats]:
         """What the satellite's clock read when it sent the code, and the carrier, received then."""
         time_s = self.true_time_s(recording_s)
-        sight_m, clock_s = line_of_sight(link.broadcast.ephemeris, self.origin_s, time_s, receiver_m)
-        path_m = np.linalg.norm(sight_m, axis=1) + np.interp(recording_s, self._seconds, link.troposphere_m)
+        sight_m, clock_s = line_of_sight(
+            link.broadcast.ephemeris, self.origin_s, time_s, receiver_m
+        )
+        path_m = np.linalg.norm(sight_m, axis=1) + np.interp(
+            recording_s, self._seconds, link.troposphere_m
+        )
         delay_s = group_delay_s(link.broadcast.status, Combination((link.signal,)))
         sent_s = time_s - path_m / SPEED_OF_LIGHT_MPS + clock_s - delay_s
         ionosphere_s = np.interp(recording_s, self._seconds, link.ionosphere_m) / SPEED_OF_LIGHT_MPS
@@ -139,7 +143,9 @@ class World:
         first_s = self.origin_s // 30 * 30 + sender.offset_s
         times_s = range(first_s, first_s + _WHOLE_MESSAGE_S, FORMATS[signal.message].page_s)
         try:
-            pages = [Page(satellite, signal.message, t, sender.page(wanted, t), True) for t in times_s]
+            pages = [
+                Page(satellite, signal.message, t, sender.page(wanted, t), True) for t in times_s
+            ]
         except ValueError as error:
             raise InputError(f"{satellite} cannot be simulated: {error}.") from None
         decode_pages(pages, self.data)

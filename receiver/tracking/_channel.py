@@ -100,7 +100,9 @@ def _accumulate(state: Record, plan: Plan, memory: Memory, symbols: Floats) -> N
         memory.sums[tap] += sign * taps[tap]
     state.periods_summed += 1
     state.samples_summed += nco.period_samples
-    state.phase_sum_cycles += carrier_phase_cycles(nco, nco.period_samples * nco.sample_period_s / 2)
+    state.phase_sum_cycles += carrier_phase_cycles(
+        nco, nco.period_samples * nco.sample_period_s / 2
+    )
 
 
 @kernel
@@ -152,7 +154,9 @@ def _close_loops(state: Record, plan: Plan, replica: Replica, memory: Memory, ro
     if state.phase_lock < lock.PHASE_LOCK_LEVEL:
         nco.doppler_rate_hzps *= 0.9  # unchecked, a third-order loop runs away
     # Before sync, an edge in mid-interval cancels the signal and leaves a meaningless phase.
-    least_power = max(_WEAKEST_USEFUL_SNR * noise_power, 0.0 if synchronised else 0.1 * prompt_power)
+    least_power = max(
+        _WEAKEST_USEFUL_SNR * noise_power, 0.0 if synchronised else 0.1 * prompt_power
+    )
     if state.period == periods:
         nco.phase_cycles += phase_error  # acquisition gives no phase, so this is no error
     elif lock.power(sums[PROMPT]) > least_power:
@@ -180,7 +184,9 @@ def _close_loops(state: Record, plan: Plan, replica: Replica, memory: Memory, ro
     row.very_late = math.sqrt(lock.power(sums[VERY_LATE])) * scale
     row.code_error_chips = code_error * plan.chips_per_sample
     row.phase_error_cycles = phase_error
-    row.cn0_dbhz = 10 * math.log10(max(periods * state.signal_power / noise_power / plan.period_s, 1))
+    row.cn0_dbhz = 10 * math.log10(
+        max(periods * state.signal_power / noise_power / plan.period_s, 1)
+    )
     row.phase_lock = state.phase_lock
     row.synchronised = synchronised
     row.side_peak = direction != 0

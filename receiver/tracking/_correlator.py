@@ -69,7 +69,9 @@ def carrier_phase_cycles(nco: Record, elapsed_s: float) -> float:
 
 
 @kernel
-def correlate(block: Block, replica: Replica, nco: Record, work: Workspace, taps: Complexes) -> None:
+def correlate(
+    block: Block, replica: Replica, nco: Record, work: Workspace, taps: Complexes
+) -> None:
     """Fill `taps` from the code period that starts at the NCO. The block must hold all of it."""
     # The period's samples are those after start_sample, up to and including its end.
     offset = nco.start_sample + 1 - block.first_sample
@@ -100,7 +102,9 @@ def correlate(block: Block, replica: Replica, nco: Record, work: Workspace, taps
         # that on average they are exactly where the NCO says, at any sample rate.
         wanted = advance + replica.early_late_samples / 2 + nco.tick_debt_samples
         early = round(wanted * ticks)
-        nco.tick_debt_samples = wanted - early / ticks - replica.edge_offsets[early % ticks, segment]
+        nco.tick_debt_samples = (
+            wanted - early / ticks - replica.edge_offsets[early % ticks, segment]
+        )
         late = early - replica.early_late_samples * ticks
 
         sign = 1 - 2 * (segment % 2)

@@ -18,7 +18,7 @@ _TICKS_PER_CHIP = 64
 
 
 class Replica(NamedTuple):
-    """Positions are in ticks, a whole fraction of a sample. Later ticks are further into the code."""
+    """Positions are in ticks, a whole fraction of a sample. More ticks are further in the code."""
 
     bits: NDArray[np.uint8]
     """By subcarrier, component and starting tick, for eight samples' worth of ticks: a start that
@@ -67,12 +67,16 @@ def make_replica(
         [np.outer(c.code(prn), c.subcarriers[layer].subchips).ravel() for c in signal.components]
         for layer in range(layers)
     ]
-    bits = [[_sample(w, period_samples, advances - lead_samples, length) for w in ws] for ws in waves]
+    bits = [
+        [_sample(w, period_samples, advances - lead_samples, length) for w in ws] for ws in waves
+    ]
     weights = [[c.subcarriers[k].amplitude for c in signal.components] for k in range(layers)]
     return Replica(
         bits=np.array(bits),
         weights=np.array(weights),
-        edge_offsets=_edge_offsets(waves[0][0], period_samples, advances, segment_samples, segments),
+        edge_offsets=_edge_offsets(
+            waves[0][0], period_samples, advances, segment_samples, segments
+        ),
         ticks_per_sample=ticks_per_sample,
         lead_samples=lead_samples,
         period_samples=period_samples,

@@ -5,7 +5,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from receiver._settings import AcquisitionSettings
-from receiver.acquisition._acquire import Detection, acquire
+from receiver.acquisition._acquire import acquire
+from receiver.acquisition._detection import Detection
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import SIGNALS
 from receiver.signals._signal import Signal

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 
 from receiver._settings import Settings
-from receiver.acquisition._acquire import Detection
+from receiver.acquisition._detection import Detection
 from receiver.recording._recording import Recording
 from receiver.recording._spectrum import usable_bandwidth_hz
 from receiver.signals._catalogue import SIGNALS
@@ -40,7 +40,9 @@ def track_recording(
     starts = [
         first
         for second in range(0, recording.sample_count, second_samples)
-        for first in range(second, min(second + second_samples, recording.sample_count), block_samples)
+        for first in range(
+            second, min(second + second_samples, recording.sample_count), block_samples
+        )
     ]
 
     def read(index: int) -> Block:

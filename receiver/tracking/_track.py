@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver._arrays import Booleans, Floats, Integers, Records, centred_sums
-from receiver.acquisition._acquire import Detection
+from receiver.acquisition._detection import Detection
 from receiver.signals._catalogue import SIGNALS
 from receiver.tracking._lock import PHASE_LOCK_LEVEL
 from receiver.tracking._state import Ending

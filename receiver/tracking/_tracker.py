@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver._arrays import Floats, Records
 from receiver._settings import TrackingSettings
-from receiver.acquisition._acquire import Detection
+from receiver.acquisition._detection import Detection
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import SIGNALS
 from receiver.signals._signal import Signal, prn_of

@@ -1,0 +1,82 @@
+"""Acquisition when each satellite's Doppler is known, but for the receiver's frequency error."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from receiver._arrays import Floats
+from receiver.acquisition._baseband import Baseband
+from receiver.acquisition._detection import Detection, judge
+from receiver.acquisition._search import Search, search_size
+from receiver.signals._signal import Signal, prn_of
+
+_DOPPLER_DOUBT_HZ = 250.0  # from a place 50 km out, and from moving at road speeds
+_OFFSET_SEARCH_POINTS = 32768
+_CANDIDATES = 4
+_TRUSTED_MARGIN = 1.5  # over the threshold
+
+Predictions = Mapping[Signal, Mapping[str, float]]
+"""Dopplers by signal and satellite."""
+
+
+def acquire_assisted(
+    basebands: Sequence[Baseband],
+    predictions: Predictions,
+    max_offset_hz: float,
+    false_alarm: float,
+) -> tuple[list[Detection], float]:
+    """Each satellite's outcome, with code starts in baseband samples; and the frequency error."""
+    basebands = sorted(
+        (baseband for baseband in basebands if predictions[baseband.signal]),
+        key=lambda baseband: (len(predictions[baseband.signal]) < 4, search_size(baseband.signal)),
+    )
+    offset_hz = _common_offset_hz(basebands[0], predictions[basebands[0].signal], max_offset_hz)
+    outcomes: list[Detection] = []
+    for baseband in basebands:
+        signal = baseband.signal
+        # Until a satellite has confirmed it, the offset is good only to the first search's step.
+        doubt_hz = _DOPPLER_DOUBT_HZ + 0.5 / (signal if outcomes else basebands[0].signal).period_s
+        expected_hz = {name: hz + offset_hz for name, hz in predictions[signal].items()}
+        window_hz = min(expected_hz.values()) - doubt_hz, max(expected_hz.values()) + doubt_hz
+        search = Search(baseband, baseband.periods, window_hz)
+        ranked = {
+            name: sorted(search.peaks(prn_of(name), _rows(search, hz, doubt_hz)), reverse=True)
+            for name, hz in expected_hz.items()
+        }
+        for name in sorted(ranked, key=ranked.__getitem__, reverse=True):
+            candidates = [candidate for _, candidate in ranked[name][:_CANDIDATES]]
+            chance = false_alarm / (search.size * len(ranked[name]))
+            outcomes.append(judge(baseband, name, candidates, baseband.duration_s, chance))
+        errors_hz = [
+            outcome.doppler_hz - dopplers_hz[outcome.satellite]
+            for one, dopplers_hz in predictions.items()
+            for outcome in outcomes
+            if outcome.signal == one.name
+            and outcome.statistic > _TRUSTED_MARGIN * outcome.threshold
+        ]
+        offset_hz = float(np.median(errors_hz)) if len(errors_hz) > 2 else offset_hz
+    return outcomes, offset_hz
+
+
+def _rows(search: Search, doppler_hz: float, doubt_hz: float) -> slice:
+    return slice(
+        *np.searchsorted(search.dopplers_hz, [doppler_hz - doubt_hz, doppler_hz + doubt_hz])
+    )
+
+
+def _common_offset_hz(
+    baseband: Baseband, dopplers_hz: Mapping[str, float], limit_hz: float
+) -> float:
+    """The offset at which the satellites' peaks, all taken together, are highest."""
+    window_hz = min(dopplers_hz.values()) - limit_hz, max(dopplers_hz.values()) + limit_hz
+    search = Search(
+        baseband, max(1, _OFFSET_SEARCH_POINTS // search_size(baseband.signal)), window_hz
+    )
+    offsets_hz = np.arange(-limit_hz, limit_hz, 25.0)
+    score: Floats = np.zeros(len(offsets_hz))
+    for name, doppler_hz in dopplers_hz.items():
+        rows = _rows(search, doppler_hz, limit_hz)
+        heights = np.array([height for height, _ in search.peaks(prn_of(name), rows)])
+        # The logarithm keeps one strong satellite, or its mirror image, from outvoting the rest.
+        score += np.interp(doppler_hz + offsets_hz, search.dopplers_hz[rows], np.log(heights + 1))
+    return float(offsets_hz[score.argmax()])

@@ -1,0 +1,95 @@
+"""Deciding whether a candidate is a satellite."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.acquisition._baseband import Baseband
+from receiver.acquisition._refine import Correlator
+from receiver.acquisition._search import Candidate
+from receiver.signals._signal import prn_of
+
+# Refinement looks between the cells of the search. Rice's formula for the number of peaks of a
+# smooth random surface puts the gain to noise at about this.
+_TRIES_PER_CELL = 16
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The outcome of the search for one signal of one satellite."""
+
+    satellite: str
+    signal: str
+    doppler_hz: float
+    code_start_sample: float
+    """From the first sample used to the first start of the primary code in the search."""
+    cn0_dbhz: float
+    """Of one component."""
+    statistic: float
+    """Power at the peak over the noise power; `threshold` is in the same unit."""
+    threshold: float
+
+    @property
+    def found(self) -> bool:
+        return self.statistic > self.threshold
+
+
+def judge(
+    baseband: Baseband,
+    satellite: str,
+    candidates: Sequence[Candidate],
+    duration_s: float,
+    false_alarm_per_cell: float,
+) -> Detection:
+    """The verdict on the best candidate, with its code start still in baseband samples.
+
+    A signal that passes is cancelled.
+    """
+    signal, prn = baseband.signal, prn_of(satellite)
+    correlator = Correlator(baseband, prn, round(duration_s / signal.period_s))
+    power, best = max((correlator.power(c, fine=False), c) for c in candidates)
+    # A single period is also tried with and without a symbol transition.
+    chance = false_alarm_per_cell / _TRIES_PER_CELL / (2 if correlator.periods == 1 else 1)
+    threshold = _threshold(correlator.terms, chance, _is_own_image(baseband, best.doppler_hz))
+    noise = correlator.white_noise(baseband.planes)
+    statistic = power / correlator.terms / (noise or np.inf)
+    if statistic - 1 > 0.6 * (threshold - 1):  # refinement can still gain 2 dB
+        best = correlator.refine(best)
+        profile = correlator.profile(best)
+        statistic = correlator.power(best) / correlator.terms / profile.noise
+        # Cross-correlation repeats in every period, so it keeps the long tail of a single square.
+        clutter = profile.clutter * (_threshold(1, chance, real_noise=False) - 1)
+        threshold = 1 + float(np.hypot(threshold - 1, clutter))
+    if statistic > threshold:
+        Correlator(baseband, prn, baseband.periods).cancel(best)
+
+    period_snr = (statistic - 1) * correlator.terms / len(signal.components) / correlator.periods
+    # As a channel will see it, with the other satellites as part of the noise.
+    period_snr *= noise / (correlator.white_noise(baseband.untouched) or 1)
+    period = baseband.period_samples * baseband.stretch(best.doppler_hz)
+    return Detection(
+        satellite=satellite,
+        signal=signal.name,
+        doppler_hz=best.doppler_hz,
+        code_start_sample=best.start_sample % period,
+        cn0_dbhz=float(10 * np.log10(max(period_snr / signal.period_s, 1))),
+        statistic=statistic,
+        threshold=threshold,
+    )
+
+
+def _is_own_image(baseband: Baseband, doppler_hz: float) -> bool:
+    image_hz = baseband.image_hz
+    return image_hz is not None and abs(doppler_hz - image_hz) < 1.5 / baseband.signal.period_s
+
+
+def _threshold(terms: int, chance: float, real_noise: bool) -> float:
+    """The mean of `terms` squares of unit noise that is exceeded with this chance.
+
+    Real noise has half the degrees of freedom of complex noise, and so a longer tail.
+    """
+    from scipy.special import gammainccinv
+
+    shape = terms / 2 if real_noise else terms
+    return float(gammainccinv(shape, chance) / shape)

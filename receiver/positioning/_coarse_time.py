@@ -1,0 +1,127 @@
+"""A position from code phases alone, with the time as a fifth unknown.
+
+A code phase gives the range only modulo the code's length. A rough place and time supply the rest,
+as long as they misjudge no difference between two ranges by half a millisecond.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver._arrays import Booleans, Floats
+from receiver._geodesy import SPEED_OF_LIGHT_MPS, look_angles, to_geodetic
+from receiver.navigation._records import Ephemeris
+from receiver.navigation._store import NavigationData, choose_ephemerides, latest
+from receiver.positioning import _ionosphere as ionosphere
+from receiver.positioning import _troposphere as troposphere
+from receiver.positioning._least_squares import Fit, find_faults, fit
+from receiver.positioning._orbit import line_of_sight
+from receiver.positioning._ranges import Combination
+from receiver.positioning._satellites import group_delay_s, is_healthy
+from receiver.signals._signal import Signal
+
+AMBIGUITY_M = SPEED_OF_LIGHT_MPS * 1e-3  # every code's length is a multiple of this
+
+
+class Source(NamedTuple):
+    satellite: str
+    signal: Signal
+    ephemeris: Ephemeris
+    group_delay_s: float
+
+
+class Guess(NamedTuple):
+    origin_s: int
+    time_s: float
+    position_m: Floats
+
+
+class Prediction(NamedTuple):
+    """Arrays by source."""
+
+    range_m: Floats
+    rate_mps: Floats
+    direction: Floats
+    elevation_deg: Floats
+
+
+class CoarseFix(NamedTuple):
+    guess: Guess
+    bias_m: float
+    """Common to all the ranges."""
+    fit: Fit
+    used: Booleans
+
+
+def healthy_source(
+    satellite: str, signal: Signal, data: NavigationData, time_s: int
+) -> Source | None:
+    sets = data.ephemerides.get((satellite, signal.message), [])
+    chosen = choose_ephemerides(sets, np.array([time_s]))[0]
+    status = latest(data.statuses.get((satellite, signal.message), []), time_s)
+    alone = Combination((signal,))
+    if (
+        chosen < 0
+        or not status
+        or not is_healthy(status, alone)
+        or np.isinf(sets[chosen].accuracy_m)
+    ):
+        return None
+    return Source(satellite, signal, sets[chosen], group_delay_s(status, alone))
+
+
+def predict(sources: Sequence[Source], guess: Guess) -> Prediction:
+    """The pseudoranges of a perfect clock, without the atmosphere."""
+    times_s = guess.time_s + np.array([0, 0.1])
+    paths = [line_of_sight(s.ephemeris, guess.origin_s, times_s, guess.position_m) for s in sources]
+    sight_m, clock_s = (np.array(values) for values in zip(*paths, strict=True))
+    distance_m = np.linalg.norm(sight_m, axis=-1)
+    range_m = distance_m - SPEED_OF_LIGHT_MPS * (clock_s - [[s.group_delay_s] for s in sources])
+    direction = sight_m[:, 0] / distance_m[:, :1]
+    _, elevation_deg = look_angles(direction, *to_geodetic(guess.position_m)[:2])
+    return Prediction(range_m[:, 0], np.diff(range_m)[:, 0] / 0.1, direction, elevation_deg)
+
+
+def atmosphere_m(
+    sources: Sequence[Source], guess: Guess, models: Sequence[str], data: NavigationData
+) -> tuple[Floats, Floats]:
+    """The ionosphere's and the troposphere's delays."""
+    seen = predict(sources, guess)
+    lat_deg, lon_deg, height_m = to_geodetic(guess.position_m[None])
+    angles = look_angles(seen.direction[None], lat_deg, lon_deg)
+    satellite_m = guess.position_m + seen.direction * seen.range_m[:, None]
+    time_s = np.array([guess.origin_s + guess.time_s])
+    sky = ionosphere.Sky(time_s, lat_deg, lon_deg, height_m, *angles, satellite_m[None])
+    scale = [Combination((source.signal,)).ionosphere_scale for source in sources]
+    zenith_m = troposphere.zenith_delay_m(guess.origin_s, lat_deg, height_m)
+    iono_m = ionosphere.l1_delay_m(models, sky, data)[0][0] * scale
+    return iono_m, zenith_m * troposphere.obliquity(seen.elevation_deg)
+
+
+def wrap(length_m: Floats) -> Floats:
+    return (length_m + AMBIGUITY_M / 2) % AMBIGUITY_M - AMBIGUITY_M / 2
+
+
+def solve_coarse(
+    sources: Sequence[Source], phase_m: Floats, sigma_m: Floats, start: Guess
+) -> CoarseFix:
+    """`phase_m` are the ranges modulo the ambiguity. A sigma that is infinite leaves one out."""
+    used = np.isfinite(sigma_m)
+    while True:
+        weights = np.where(used, 1 / sigma_m**2, 0)[None]
+        guess, anchor = start, int(weights.argmax())
+        for _ in range(8):
+            seen = predict(sources, guess)
+            bias_m = float(phase_m[anchor] - seen.range_m[anchor])
+            misclosure_m = wrap(phase_m - seen.range_m - bias_m)[None]
+            design = np.column_stack([-seen.direction, np.ones(len(used)), seen.rate_mps])[None]
+            result = fit(design, misclosure_m, weights)
+            step = result.step[0]
+            guess = Guess(guess.origin_s, guess.time_s + step[4], guess.position_m + step[:3])
+            if np.linalg.norm(step[:3]) < 10:  # the next step would be under a millimetre
+                break
+        faulty = find_faults(design, misclosure_m, weights)[0]
+        if not faulty.any():
+            return CoarseFix(guess, bias_m + step[3], result, used)
+        used = used & ~faulty

@@ -1,0 +1,53 @@
+"""Acquisition on real captures, against tables that were made without this receiver."""
+
+import pytest
+
+from support import acquired, shared, shared_json
+
+CAPTURES = {
+    "cttc-galileo-iov-2012": {"format": "cf32_le"},
+    "giove-a-1ms": {"format": "ri8"},
+    "ion-bladerf-l1": {"format": "ci16_le"},
+    "ion-ifen-e1-e5": {"format": "ri2_lsb"},
+    "pocketsdr-l1-500ms": {"format": "ci8", "invert": True},
+    "pocketsdr-l1-e6-2021": {"format": "ri8"},
+    "pocketsdr-l1-gaps": {"format": "ri8"},
+}
+LETTERS = {"GPS": "G", "Galileo": "E"}
+
+
+def search(name, sensitivity="normal"):
+    stream = shared_json(f"captures/{name}/truth.json")["streams"][0]
+    described = CAPTURES[name] | {"rate_hz": stream["sample_rate_hz"], "if_hz": stream["if_hz"]}
+    path = shared(f"captures/{name}/{stream['file']}")
+    found = acquired(path, recording=described, acquisition={"sensitivity": sensitivity})
+    listed = {
+        f"{LETTERS[row['system']]}{row['prn']:02d}": row
+        for row in stream["detections"]
+        if row["system"] in LETTERS
+    }
+    return stream, listed, found
+
+
+@pytest.mark.parametrize("name", CAPTURES)
+def test_every_certain_satellite_is_where_the_table_says(name):
+    stream, listed, found = search(name)
+    certain = {satellite for satellite, row in listed.items() if row["status"] == "certain"}
+    assert len(certain) >= 4
+    assert certain <= found.keys()
+    code_samples = max(0.5, 0.1 * stream["sample_rate_hz"] / 1.023e6)
+    doppler_hz = 5 if stream["duration_s"] >= 0.04 else 150
+    for satellite in certain:
+        row, ours = listed[satellite], found[satellite]
+        assert ours.code_start_sample == pytest.approx(row["code_start_sample"], abs=code_samples)
+        assert ours.doppler_hz == pytest.approx(row["doppler_hz"], abs=doppler_hz)
+        assert ours.cn0_dbhz == pytest.approx(row["cn0_dbhz"], abs=2.5)
+
+
+@pytest.mark.parametrize("sensitivity", ["normal", "high"])
+def test_a_very_strong_satellite_makes_no_false_ones(sensitivity):
+    _, listed, found = search("ion-bladerf-l1", sensitivity)
+    # E18 is real: its eccentric orbit takes it beyond the Dopplers that the table covers. At
+    # 42 dB-Hz it is 12 dB above any cross-correlation, and the tracking tests hold it in lock.
+    assert found.keys() - listed.keys() == {"E18"}
+    assert found["E18"].cn0_dbhz > 40

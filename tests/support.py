@@ -1,0 +1,87 @@
+"""Helpers for the tests: the outside data, simulated recordings and the command line."""
+
+import csv
+import gzip
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from receiver import pipeline
+from receiver._settings import Settings, overlay
+from receiver._time import WEEK_S
+from receiver.cli._main import main
+from receiver.navigation._decode import FORMATS
+from receiver.navigation._message import Page
+from receiver.recording._recording import open_recording
+from receiver.simulator._scenario import Scenario
+from receiver.simulator._simulate import simulate
+
+ROOT = Path(__file__).parents[1]
+KIEL = {"format": "ci1", "rate_hz": 4.2e6}
+SCENARIO = {
+    "start_utc": "2025-03-14T09:29:59Z",
+    "duration_s": 0.1,
+    "receiver": {"lat_deg": 54.3233, "lon_deg": 10.1228, "height_m": 62},
+}
+# Of those that are up in that scenario, enough for a fix from either system.
+FEW = ["E03", "E09", "E10", "E23", "E24", "G01", "G10", "G14", "G15", "G19"]
+
+
+def shared(relative):
+    """A file of the outside data, which lies beside the checkout."""
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs ../shared/{relative}")
+    return path
+
+
+def shared_json(relative):
+    return json.loads(shared(relative).read_text())
+
+
+def shared_rows(relative):
+    path = shared(relative)
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
+        return list(csv.DictReader(file))
+
+
+def shared_pages(relative, message):
+    form, pages = FORMATS[message], []
+    for row in shared_rows(relative):
+        bits = int(row["hex"], 16)
+        satellite = f"{'G' if message == 'lnav' else 'E'}{int(row['prn']):02d}"
+        time_s = int(row["week"]) * WEEK_S + int(row["tow"])
+        pages.append(Page(satellite, message, time_s, bits, form.is_valid(bits)))
+    return pages
+
+
+def simulated(folder, **changes):
+    scenario = Scenario.model_validate(overlay(SCENARIO, changes))
+    return simulate(scenario, folder / "sky", threads=2)
+
+
+def acquired(path, **settings):
+    settings = Settings(**settings)
+    outcomes = pipeline.acquire(open_recording(path, settings), settings)
+    return {outcome.satellite: outcome for outcome in outcomes if outcome.found}
+
+
+def received(path, **settings):
+    settings = Settings(**settings)
+    return pipeline.run(open_recording(path, settings), settings)
+
+
+def gnssrx(*arguments):
+    return CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False)
+
+
+def columns(table, *names):
+    return np.column_stack([table[name] for name in names])
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))

@@ -1,0 +1,65 @@
+import json
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from receiver._geodesy import to_ecef, to_enu
+
+from support import gnssrx, shared, shared_rows
+
+FOLDER = "captures/oxford-snapshots"
+
+
+def snapshot(row, near, late_s=0, *more):
+    time = datetime.fromisoformat(row["timestamp_utc"]) + timedelta(seconds=late_s)
+    described = "--format", "ri1_lsb", "--rate", "4.092e6", "--if", "4.092e6"
+    hints = "--nav", shared(f"{FOLDER}/navigation.rnx"), "--time", time.isoformat(), "--near", near
+    return gnssrx(
+        "snapshot", shared(f"{FOLDER}/{row['file']}"), *described, *hints, "--json", *more
+    )
+
+
+def error_m(row, fix):
+    truth = float(row["true_lat_deg"]), float(row["true_lon_deg"])
+    offset_m = to_ecef(fix["lat_deg"], fix["lon_deg"], fix["height_m"]) - to_ecef(*truth, 112)
+    return np.hypot(*to_enu(offset_m, *truth)[:2])
+
+
+def test_real_snapshots_with_hints_45_km_and_3_s_out():
+    rows, errors_m, sigmas_m = shared_rows(f"{FOLDER}/positions.csv"), [], []
+    for k, row in enumerate(rows):
+        near = f"{51.76 + 0.405 * np.cos(k)},{-1.257 + 0.653 * np.sin(k)}"
+        fix = json.loads(snapshot(row, near, 3 * (-1) ** k).stdout)
+        assert {name[0] for name in fix["satellites"]} == {"E", "G"}
+        late = datetime.fromisoformat(fix["utc"]) - datetime.fromisoformat(row["timestamp_utc"])
+        assert late.total_seconds() == pytest.approx(0.12, abs=0.06)
+        errors_m.append(error_m(row, fix))
+        sigmas_m.append(fix["sigma_horizontal_m"])
+    assert len(errors_m) == 31
+    assert np.median(errors_m) <= 12
+    assert np.all(np.array(errors_m) < 3.5 * np.array(sigmas_m))
+
+
+@pytest.mark.parametrize(
+    ("near", "late_s"), [("54.5,-1.3", 0), ("51.8,3", 0), ("40,-70", 0), ("51.76,-1.26", 900)]
+)
+def test_wrong_hints_give_no_wrong_fix(near, late_s):
+    for row in shared_rows(f"{FOLDER}/positions.csv")[::6]:
+        outcome = snapshot(row, near, late_s)
+        assert outcome.exit_code == 1
+        assert (outcome.stdout, outcome.stderr.splitlines()[-1][:7]) == ("", "No fix:")
+
+
+@pytest.mark.parametrize(
+    ("near", "late_s", "message"),
+    [
+        ("51.76", 0, "LAT,LON"),
+        ("151,0", 0, "not a latitude"),
+        ("51.76,-1.26", 86400, "no ephemeris"),
+    ],
+)
+def test_bad_hints_are_refused(near, late_s, message):
+    outcome = snapshot(shared_rows(f"{FOLDER}/positions.csv")[0], near, late_s)
+    assert outcome.exit_code == 2
+    assert message in outcome.stderr
