@@ -3,10 +3,11 @@
 import codecs
 import contextlib
 import gzip
+import io
 import shutil
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from receiver._errors import InputError
@@ -26,7 +27,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def staging(folder: Path, replaces: tuple[str, ...] = ()) -> Iterator[Path]:
+def staging(folder: Path, replaces: Collection[str] = ()) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` only if the block succeeds.
 
     Files named in `replaces` that the block did not write are then removed, so that the results of
@@ -63,13 +64,30 @@ def read_text(path: Path) -> str:
     with reading(path):
         raw = path.read_bytes()
     if raw.startswith(b"\x1f\x8b"):
+        raw = _gunzip(path, raw)
+    elif raw.startswith(b"\x1f\x9d"):  # Unix compress, as the older archives have it
+        import ncompress
+
         try:
-            raw = gzip.decompress(raw)
-        except (OSError, EOFError, zlib.error):
-            raise InputError(f"{path} is a damaged or cut gzip file. Fetch it again.") from None
+            raw = ncompress.decompress(raw)
+        except ValueError:
+            raise InputError(f"{path} is a damaged .Z file. Fetch it again.") from None
     is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if is_wide else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("latin-1")  # an old code page; outside comments all our input is ASCII
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _gunzip(path: Path, packed: bytes) -> bytes:
+    plain = bytearray()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
+            while piece := file.read1(1 << 16):
+                plain += piece
+    except (OSError, EOFError, zlib.error):
+        line = plain.count(b"\n") + 1
+        problem = "the gzip file is cut or damaged here. Fetch it again"
+        raise InputError(f"{path}, line {line}: {problem}.") from None
+    return bytes(plain)

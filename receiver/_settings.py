@@ -58,8 +58,9 @@ class PositionSettings(Section):
     rate_hz: float = Field(default=10, ge=0.001, le=100)
     iono: Literal["auto", "nequick", "klobuchar", "dual", "none"] = "auto"
     troposphere: bool = True
-    elevation_mask_deg: float = Field(default=5, ge=0, lt=90)
+    elevation_mask_deg: float = Field(default=10, ge=0, lt=90)
     smoothing_s: float = Field(default=100, ge=0, le=86400)
+    dual_smoothing_s: float = Field(default=7200, ge=0, le=86400)
 
 
 class Settings(Section):

@@ -19,13 +19,13 @@ from receiver.navigation._store import NavigationData
 from receiver.navigation._utc import utc_text
 from receiver.positioning import _coarse_time as coarse
 from receiver.positioning._coarse_time import CoarseFix, Guess, Source
-from receiver.positioning._ionosphere import choose_model
 from receiver.positioning._least_squares import FAULT_SIGMAS
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import satellites_of
 
 _LONGEST_S = {"normal": 0.04, "high": 0.2}
 _SECOND_LOOK_CHANCE = 0.01  # for noise, at the one place where a satellite must be
+_ELEVATION_MASK_DEG = 5.0  # lower than for a run: with noise of metres, every range helps
 _FLOOR_M = 4.0  # of a range: multipath, orbit and ionosphere
 # A solution that lies much further from the hints than they allow is a wrong one.
 _FURTHEST_M = 150e3
@@ -67,7 +67,7 @@ def snapshot(
     basebands = {b.signal: b for b in read_basebands(recording, recording.signals, 0, duration_s)}
 
     seen = coarse.predict(sources, hint)
-    dopplers_hz = -seen.rate_mps / [source.signal.wavelength_m for source in sources]
+    dopplers_hz = -seen.rate_mps / [source.signal.band.wavelength_m for source in sources]
     predictions = {
         signal: {
             s.satellite: hz
@@ -84,15 +84,13 @@ def snapshot(
     first = _solve(sources, bands, outcomes, np.zeros(len(sources)), hint, hint)
 
     # The first fix tells where the weak satellites must be, to within a chip.
-    models = [choose_model(settings.position.iono, s.signal.system.letter, data) for s in sources]
-    iono_m, tropo_m = coarse.atmosphere_m(sources, first.guess, models, data)
+    delay_m, models = coarse.delays_m(sources, first.guess, data, settings.position)
     expected_m = coarse.predict(sources, first.guess).range_m + first.bias_m
     for k, source in enumerate(sources):
         if not outcomes[k].found:
             candidates = _candidates(bands[k], dopplers_hz[k] + offset_hz, expected_m[k])
             chance = _SECOND_LOOK_CHANCE / len(candidates)
             outcomes[k] = judge(bands[k], source.satellite, candidates, duration_s, chance)
-    delay_m = iono_m + settings.position.troposphere * tropo_m
     final = _solve(sources, bands, outcomes, delay_m, first.guess, hint)
 
     place = to_geodetic(final.guess.position_m)
@@ -130,7 +128,7 @@ def _visible_sources(
         raise InputError(
             f"The navigation file has no ephemeris valid at {when}. Check --time and --nav."
         )
-    is_up = coarse.predict(sources, hint).elevation_deg > settings.position.elevation_mask_deg
+    is_up = coarse.predict(sources, hint).elevation_deg > _ELEVATION_MASK_DEG
     if is_up.sum() < 5:
         raise NoFixError(
             f"No fix: only {is_up.sum()} satellites of the navigation file are up at that time and "

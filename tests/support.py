@@ -4,6 +4,7 @@ import csv
 import gzip
 import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +86,10 @@ def columns(table, *names):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def needs_program(name):
+    """One of RTKLIB's programs, from Debian's rtklib package."""
+    if not (path := shutil.which(name)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}")
+    return path

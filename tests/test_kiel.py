@@ -52,7 +52,9 @@ def test_either_system_alone(kiel_truth, signal, week_source):
     # Only GPS sends the coefficients of this recording's ionosphere.
     assert error(fixes, kiel_truth)["horizontal_rms_m"] < (0.5 if signal == "L1CA" else 1)
     assert (fixes["gps_week"][0], result.week_source) == (2111, week_source)
-    assert len(result.warnings) == 1  # of the missing coefficients, or of the assumed week
+    assert (
+        len(summarise(result)["warnings"]) == 1
+    )  # of the missing coefficients, or of the assumed week
 
 
 def test_observations_agree_with_the_truth_in_size_and_sign(kiel):

@@ -57,10 +57,14 @@ recording = _together(
     _number("--skip", "skip_s", "S", "Seconds to pass over at the start."),
     _number("--duration", "duration_s", "S", "Seconds to use."),
 )
-selection = _together(
-    _names("--signals", "From E1, L1CA.  [default: all that the band holds]"),
-    _names("--satellites", "Only these, named as in RINEX: E07,G16."),
-)
+satellites = _names("--satellites", "Only these, named as in RINEX: E07,G16.")
+
+
+def signals(choices: str) -> Decorator:
+    return _names("--signals", f"From {choices}")
+
+
+selection = _together(signals("E1, L1CA.  [default: all that the band holds]"), satellites)
 sensitivity = click.option(
     "--sensitivity", type=click.Choice(["normal", "high"]), help="How deep to search."
 )

@@ -9,10 +9,11 @@ import click
 from receiver._errors import InputError, NoFixError
 from receiver.cli import _options as options
 from receiver.cli import _terminal as terminal
+from receiver.cli._results import conclude, save
 
 if TYPE_CHECKING:
     from receiver._settings import Settings
-    from receiver.formats._result import Result
+    from receiver.formats._findings import Findings
 
 
 @click.command()
@@ -37,34 +38,18 @@ def run(recordings: tuple[Path, ...], output: Path, as_json: bool, **given: Any)
     conclude(summary, output, as_json)
 
 
-def receive(path: Path, output: Path, settings: "Settings") -> tuple["Result", dict[str, Any]]:
-    from receiver._files import staging
+def receive(path: Path, output: Path, settings: "Settings") -> tuple["Findings", dict[str, Any]]:
     from receiver.recording._recording import open_recording
 
     recording = open_recording(path, settings)
 
-    from receiver import pipeline
-    from receiver.formats._folder import FILES, write_result
-    from receiver.formats._summary import summarise
+    def work() -> "Findings":
+        from receiver import pipeline
 
-    with staging(output, replaces=FILES) as folder:
         with terminal.progress("Tracking", recording.duration_s) as advance:
-            result = pipeline.run(recording, settings, advance)
-        summary = summarise(result)
-        write_result(folder, result, summary)
-    return result, summary
+            return pipeline.run(recording, settings, advance)
 
-
-def conclude(summary: dict[str, Any], output: Path, as_json: bool) -> None:
-    for warning in summary["warnings"]:
-        terminal.note(f"Warning: {warning}")
-    if as_json:
-        terminal.print_json(summary)
-    else:
-        terminal.print_summary(summary)
-    if not summary["fix"]:
-        raise NoFixError(summary["verdict"])
-    terminal.note(f"Results are in {output}")
+    return save(work, output)
 
 
 @click.command()

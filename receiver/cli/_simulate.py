@@ -8,7 +8,8 @@ import click
 
 from receiver.cli import _options as options
 from receiver.cli import _terminal as terminal
-from receiver.cli._receive import conclude, receive
+from receiver.cli._receive import receive
+from receiver.cli._results import conclude
 
 if TYPE_CHECKING:
     from receiver._settings import Settings
@@ -49,6 +50,7 @@ def demo(output: Path, as_json: bool, **given: Any) -> None:
         made = _make(DEMO_SCENARIO, Path(scratch) / "demo", settings)
         result, summary = receive(made.recording, output, settings)
         write_table(folder / "truth.csv", made.truth)
+    assert result.solution
     error = statistics(errors_m(result.solution.fixes, made.truth)) if summary["fix"] else None
     conclude(summary | {"error": error}, output, as_json)
     if error and not as_json:

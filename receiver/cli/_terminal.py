@@ -27,13 +27,14 @@ def print_json(value: Any) -> None:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
-    """`align` has a < or > for each column."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    for row in (header, *rows):
-        cells = (
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)
-        )
-        click.echo("  ".join(cells).rstrip())
+    """`align` has a < or > for each column. Empty columns are left out."""
+    columns = [
+        [f"{cell:{side}{max(map(len, cells))}}" for cell in cells]
+        for side, *cells in zip(align, header, *rows, strict=True)
+        if any(cells[1:])
+    ]
+    for row in zip(*columns, strict=True):
+        click.echo("  ".join(row).rstrip())
 
 
 @contextlib.contextmanager
@@ -69,19 +70,18 @@ def place_text(lat_deg: float, lon_deg: float, height_m: float) -> str:
 
 
 def print_summary(summary: dict[str, Any]) -> None:
-    rows = [
-        (
-            name,
-            signal,
-            f"{entry['cn0_dbhz']:.1f}",
-            f"{entry['doppler_hz']:.0f}",
-            f"{entry['valid_pages']}/{entry['valid_pages'] + entry['failed_pages']}",
-            satellite["stage"] + (f": {satellite['reason']}" if satellite["reason"] else ""),
-        )
-        for name, satellite in summary["satellites"].items()
-        for signal, entry in satellite["signals"].items()
-        if "tracks" in entry
-    ]
+    rows = []
+    for name, satellite in summary["satellites"].items():
+        pages = f"{satellite['valid_pages']}/{satellite['valid_pages'] + satellite['failed_pages']}"
+        reached = satellite["stage"] + (f": {satellite['reason']}" if satellite["reason"] else "")
+        if summary["command"] != "run":
+            rows.append(
+                (name, "", "", "", pages if summary["command"] == "decode" else "", reached)
+            )
+        for signal, entry in satellite["signals"].items():
+            if "tracks" in entry:
+                measured = f"{entry['cn0_dbhz']:.1f}", f"{entry['doppler_hz']:.0f}"
+                rows.append((name, signal, *measured, pages, reached))
     if rows:
         print_table(("sat", "signal", "dB-Hz", "Doppler Hz", "pages", "reached"), rows, "<<>>><")
     if fix := summary["fix"]:
@@ -89,3 +89,5 @@ def print_summary(summary: dict[str, Any]) -> None:
         click.echo(
             f"Median position: {place_text(fix['lat_deg'], fix['lon_deg'], fix['height_m'])}"
         )
+    elif summary["command"] == "decode":
+        click.echo(f"\n{summary['verdict']}")

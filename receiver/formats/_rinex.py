@@ -1,12 +1,15 @@
 """What RINEX files of all kinds share: lines with numbers, the header, and fixed-width fields."""
 
 import math
+import re
+import warnings
 from collections import defaultdict
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from receiver._errors import InputError
+from receiver._files import read_text
 from receiver._time import seconds_of
 
 
@@ -56,7 +59,11 @@ class Header(NamedTuple):
     """By label."""
 
 
-def split_header(path: Path, text: str) -> tuple[Header, list[Line]]:
+def read_rinex(path: Path) -> tuple[Header, list[Line]]:
+    """The header, and the lines after it. The file may be compressed, by Hatanaka's method too."""
+    text = read_text(path)
+    if "COMPACT RINEX" in text[:80]:
+        text = _expand(path, text)
     lines = [Line(path, number, line) for number, line in enumerate(text.split("\n"), 1)]
     if lines[0].text[60:].strip() != "RINEX VERSION / TYPE":
         raise lines[0].error("this is not a RINEX file, which starts with RINEX VERSION / TYPE")
@@ -67,9 +74,21 @@ def split_header(path: Path, text: str) -> tuple[Header, list[Line]]:
     for index, line in enumerate(lines):
         label = line.text[60:].strip()
         if label == "END OF HEADER":
-            body = lines[index + 1 :]
-            while body and not body[-1].text:
-                body.pop()
+            body = lines[index + 1 : None if lines[-1].text else -1]
             return Header(version, lines[0].text[20].upper(), labelled), body
         labelled[label].append(line)
     raise lines[-1].error("the file ends before END OF HEADER")
+
+
+def _expand(path: Path, text: str) -> str:
+    import hatanaka
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)  # of epochs that it passed over
+        try:
+            return hatanaka.crx2rnx(text.encode("latin-1", "replace")).decode("latin-1")
+        except (hatanaka.HatanakaException, UserWarning) as error:
+            said = " ".join(str(error).split())
+    number = re.search(r"line (\d+)", said)
+    line = Line(path, int(number[1]) if number else text.count("\n") + 1, "")
+    raise line.error(f"the compact RINEX is cut or damaged ({said[:100]})")

@@ -1,13 +1,20 @@
 """Reading the GPS and Galileo records of RINEX navigation files, versions 2, 3 and 4."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from receiver._files import read_text
 from receiver._time import WEEK_S, nearest
-from receiver.formats._rinex import Header, Line, split_header
-from receiver.navigation._records import Ephemeris, Klobuchar, NeQuick, Status, TimeOffset, record
+from receiver.formats._rinex import Header, Line, read_rinex
+from receiver.navigation._records import (
+    ORBIT_LIMITS,
+    Ephemeris,
+    Klobuchar,
+    NeQuick,
+    Status,
+    TimeOffset,
+    record,
+)
 from receiver.navigation._store import NavigationData, add_news
 from receiver.signals._signal import Message
 
@@ -35,23 +42,28 @@ RECORD_FIELDS = {
 }
 _COUNTS = ("iod", "l2_codes", "l2p_flag", "health", "iodc", "sources", "toe_s", "sent_s")
 _RECORD_LINES = 8
-FNAV_SOURCE = 0b10
+FNAV_SOURCES = 0b1_0000_0010  # sent on E5a-I, with the clock of E1 and E5a
 # Far beyond what the messages can carry: a damaged digit, which would overflow the orbit's sums.
-_LIMITS = {"sqrt_a": (4000, 7000), "eccentricity": (0, 0.5), "toe_s": (-WEEK_S, 2 * WEEK_S)}
+_LIMITS = ORBIT_LIMITS | {
+    "toe_s": (-WEEK_S, 2 * WEEK_S),
+    "af0_s": (-0.1, 0.1),
+    "af1": (-1e-6, 1e-6),
+}
+_MAY_BE_BLANK = {"", "l2_codes", "l2p_flag", "bgd_e5b_s", "sent_s", "fit_interval_h"}
 _LARGEST = 1e10
 
 
 def read_navigation(paths: Iterable[Path]) -> NavigationData:
     data = NavigationData()
     for path in paths:
-        header, body = split_header(path, read_text(path))
+        header, body = read_rinex(path)
         if header.kind != "N":
             first = header.lines["RINEX VERSION / TYPE"][0]
             raise first.error("this is not a GPS or Galileo navigation file")
         statuses = []
         for label, lines in _records(header, [line for line in body if line.text.strip()]):
             if label[0] == "EPH":
-                statuses += _read_ephemeris(header, lines, data)
+                statuses.append(_read_ephemeris(header, lines, data))
             else:
                 _read_system_record(label, lines, data)
         statuses.sort(key=lambda status: status.received_s)
@@ -84,19 +96,22 @@ def _records(header: Header, body: list[Line]) -> Iterator[tuple[list[str], list
             yield label, rest
 
 
-def _values(lines: list[Line], count: int, indent: int = 4) -> list[float]:
+def _values(lines: list[Line], names: Sequence[str], indent: int = 4) -> list[float]:
     """The numbers that follow the date, four to a line."""
-    places = [divmod(index, 4) for index in range(1, count + 1)]
+    places = [divmod(index, 4) for index in range(1, len(names) + 1)]
     if len(lines) <= places[-1][0]:
         raise lines[-1].error("the record is cut short")
-    values = [lines[row].real(indent + WIDTH * column, WIDTH) for row, column in places]
+    values = [
+        lines[row].real(indent + WIDTH * column, WIDTH, 0 if name in _MAY_BE_BLANK else None)
+        for name, (row, column) in zip(names, places, strict=True)
+    ]
     for (row, _), value in zip(places, values, strict=True):
         if abs(value) > _LARGEST:
             raise lines[row].error(f"{value:g} is out of all range")
     return values
 
 
-def _read_ephemeris(header: Header, lines: list[Line], data: NavigationData) -> list[Status]:
+def _read_ephemeris(header: Header, lines: list[Line], data: NavigationData) -> Status:
     first, indent = lines[0], 3 if header.version < 3 else 4
     system = "G" if header.version < 3 else first.text[0]
     if system not in RECORD_FIELDS:
@@ -105,14 +120,12 @@ def _read_ephemeris(header: Header, lines: list[Line], data: NavigationData) -> 
     if len(lines) > _RECORD_LINES:
         raise lines[_RECORD_LINES].error("a new record should start here")
     names = RECORD_FIELDS[system]
-    fields: dict[str, float] = dict(zip(names, _values(lines, len(names), indent), strict=True))
+    fields: dict[str, float] = dict(zip(names, _values(lines, names, indent), strict=True))
     for name, (least, greatest) in _LIMITS.items():
         if not least <= fields[name] <= greatest:
             line = lines[(names.index(name) + 1) // 4]
             raise line.error(f"{name} = {fields[name]:g} is not that of a navigation satellite")
     counts = {name: round(fields[name]) for name in _COUNTS if name in fields}
-    if counts.get("sources", 0) & FNAV_SOURCE:
-        return []
 
     # Weeks are written in too many ways to be trusted; the clock's date is always right.
     toc_s, _ = first.date(indent - 1, indent + WIDTH)
@@ -120,7 +133,8 @@ def _read_ephemeris(header: Header, lines: list[Line], data: NavigationData) -> 
     sent_s = nearest(counts["sent_s"], WEEK_S, toe_s)
     if abs(counts["sent_s"]) > 2 * WEEK_S or abs(sent_s - toe_s) > 6 * 3600:  # "not known"
         sent_s = toe_s - 7200 if system == "G" else toe_s
-    message = Message.LNAV if system == "G" else Message.INAV
+    is_fnav = counts.get("sources", 0) & FNAV_SOURCES
+    message = Message.LNAV if system == "G" else Message.FNAV if is_fnav else Message.INAV
     whole = fields | counts | {"satellite": satellite, "message": message, "received_s": sent_s}
     data.add_ephemeris(
         record(
@@ -132,18 +146,18 @@ def _read_ephemeris(header: Header, lines: list[Line], data: NavigationData) -> 
             fit_interval_s=round(3600 * max(fields.get("fit_interval_h", 0), 4)),
         )
     )
-    return [record(Status, whole)]
+    return record(Status, whole)
 
 
 def _read_system_record(label: list[str], lines: list[Line], data: NavigationData) -> None:
     time_s, _ = lines[0].date(4, 4 + WIDTH)
     if label[0] == "ION" and label[1][0] == "G":
-        values = _values(lines, 8)
+        values = _values(lines, ["alpha"] * 4 + ["beta"] * 4)
         add_news(
             data.klobuchar, Klobuchar(received_s=time_s, alpha=(*values[:4],), beta=(*values[4:],))
         )
     elif label[0] == "ION":
-        *coefficients, flags = _values(lines, 4)
+        *coefficients, flags = _values(lines, ("ai0", "ai1", "ai2", ""))
         add_news(data.nequick, _nequick(time_s, coefficients, round(flags)))
     elif label[0] == "STO":
         if len(lines) < 2:
@@ -170,7 +184,7 @@ def _read_header(header: Header, time_s: int, data: NavigationData) -> None:
             data.klobuchar, Klobuchar(received_s=time_s, alpha=values["GPSA"], beta=values["GPSB"])
         )
     if "GAL" in values:
-        add_news(data.nequick, _nequick(time_s, values["GAL"][:3], 0))
+        add_news(data.nequick, _nequick(time_s, values["GAL"][:3], None))
     for line in header.lines["TIME SYSTEM CORR"]:
         week = nearest(round(line.real(45, 5)), 256, time_s // WEEK_S)
         offset = TimeOffset(
@@ -190,7 +204,7 @@ def _add_offset(line: Line, name: str, offset: TimeOffset, data: NavigationData)
         add_news(data.offsets[name], offset)
 
 
-def _nequick(time_s: int, coefficients: Iterable[float], flags: int) -> NeQuick:
+def _nequick(time_s: int, coefficients: Iterable[float], flags: int | None) -> NeQuick:
     ai0, ai1, ai2 = coefficients
     return NeQuick(
         received_s=time_s,

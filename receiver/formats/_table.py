@@ -1,26 +1,79 @@
-"""Tables as CSV, with as many decimals as each column's unit deserves."""
+"""Tables: structured arrays in memory, CSV on disk."""
 
 import csv
+import io
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from receiver._arrays import Records
+from receiver._errors import InputError
+from receiver._files import read_text
 
 # By the end of the column's name; the first that matches counts.
-_DECIMALS = (("bias_s", 12), ("_s", 9), ("_deg", 9), ("_ppm", 6), ("dop", 2), ("", 4))
+_DECIMALS = (
+    *(("bias_s", 12), ("_s", 9), ("_deg", 9), ("_ppm", 6)),
+    *(("dop", 2), ("disturbed", 0), ("", 4)),
+)
 
 
-def write_table(path: Path, table: Records) -> None:
-    """NaN is written as an empty cell."""
-    names = table.dtype.names or ()
+def make_table(rows: Sequence[Mapping[str, Any]], names: Iterable[str] = ()) -> Records:
+    """Each column's type follows from its values, with None as NaN. `names` serve without rows."""
+    columns = {
+        name: np.array([math.nan if row[name] is None else row[name] for row in rows])
+        for name in (rows[0] if rows else names)
+    }
+    table = np.zeros(len(rows), [(name, values.dtype) for name, values in columns.items()])
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
+def write_table(path: Path, table: Records, exact: bool = False) -> None:
+    """Numbers get the decimals that their unit deserves, unless `exact`. NaN is an empty cell."""
     columns = []
-    for name in names:
-        values = table[name].tolist()
-        if table.dtype[name].kind == "f":
+    for name in table.dtype.names:
+        kind = table.dtype[name].kind
+        values = table[name].astype(int).tolist() if kind == "b" else table[name].tolist()
+        if kind == "f":
             decimals = next(count for ending, count in _DECIMALS if name.endswith(ending))
-            values = ["" if math.isnan(value) else f"{value:z.{decimals}f}" for value in values]
+            form = "z.15g" if exact else f"z.{decimals}f"
+            values = ["" if math.isnan(value) else format(value, form) for value in values]
         columns.append(values)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(names)
+        writer.writerow(table.dtype.names)
         writer.writerows(zip(*columns, strict=True))
+
+
+def read_rows(path: Path, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
+    """Each row with its line number, from a CSV file as we write it or a spreadsheet saves it."""
+    lines = read_text(path).split("\n")
+    for first, line in enumerate(lines[:50]):  # a title or comments may come before the header
+        for delimiter in ",;\t| ":
+            names = [name.strip(' "').lower() for name in line.strip().split(delimiter)]
+            if set(required) <= set(names):
+                return _rows(path, lines, first, delimiter)
+    raise InputError(f"{path} has no header line with the columns {', '.join(required)}.")
+
+
+def _rows(
+    path: Path, lines: list[str], first: int, delimiter: str
+) -> list[tuple[int, dict[str, str]]]:
+    reader = csv.reader(
+        io.StringIO("\n".join(lines[first:])), delimiter=delimiter, skipinitialspace=True
+    )
+    names, rows = [name.strip().lower() for name in next(reader)], []
+    try:
+        for cells in reader:
+            if "".join(cells).strip() and not cells[0].startswith("#"):
+                cells += [""] * (len(names) - len(cells))
+                rows.append(
+                    (first + reader.line_num, dict(zip(names, map(str.strip, cells), strict=False)))
+                )
+    except csv.Error as error:
+        raise InputError(f"{path}, line {first + reader.line_num}: {error}.") from None
+    return rows

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 
+from receiver.navigation._cnav import CNAV
+from receiver.navigation._fnav import FNAV
 from receiver.navigation._inav import INAV
 from receiver.navigation._lnav import LNAV
 from receiver.navigation._message import Decoder, Page
 from receiver.navigation._store import NavigationData, Source
 from receiver.signals._signal import Message
 
-FORMATS = {Message.INAV: INAV, Message.LNAV: LNAV}
+FORMATS = {Message.INAV: INAV, Message.FNAV: FNAV, Message.CNAV: CNAV, Message.LNAV: LNAV}
 
 
 def decode_pages(pages: Iterable[Page], data: NavigationData | None = None) -> NavigationData:
@@ -18,7 +20,8 @@ def decode_pages(pages: Iterable[Page], data: NavigationData | None = None) -> N
     timed = [(page.time_s, page) for page in pages if page.valid and page.time_s is not None]
     for time_s, page in sorted(timed, key=lambda pair: pair[0]):
         source = page.satellite, page.message
-        if source not in decoders:
-            decoders[source] = FORMATS[page.message].decoder(page.satellite, data)
-        decoders[source].feed(page, time_s)
+        if make_decoder := FORMATS[page.message].decoder:
+            if source not in decoders:
+                decoders[source] = make_decoder(page.satellite, data)
+            decoders[source].feed(page, time_s)
     return data

@@ -3,9 +3,9 @@
 import math
 
 from receiver._time import GALILEO_FIRST_WEEK, WEEK_S, nearest
-from receiver.navigation._layout import SEMICIRCLE, Fields, signed, unsigned
+from receiver.navigation._layout import SEMICIRCLE, Fields, Layout, signed, unsigned
 from receiver.navigation._message import Stamp
-from receiver.navigation._records import Ephemeris, NeQuick, record
+from receiver.navigation._records import Ephemeris, NeQuick, Status, TimeOffset, is_orbit, record
 from receiver.navigation._store import NavigationData, add_news
 from receiver.signals._signal import Message, prn_of
 
@@ -59,6 +59,14 @@ UTC = (  # table 65
     signed("future_s", 8),
 )
 
+GGTO = (  # table 66
+    signed("ggto_a0_s", 16, scale=2**-35),
+    signed("ggto_a1", 12, scale=2**-51),
+    unsigned("ggto_tow_s", 8, scale=3600),
+    unsigned("ggto_week", 6),
+)
+NO_GGTO = Layout(*GGTO).decode(-1)  # all ones
+
 # Table 76: from each index on, the first value and the step, in centimetres.
 _SISA_RANGES = ((100, 200, 16), (75, 100, 4), (50, 50, 2), (0, 0, 1))
 _LAST_SISA = 125
@@ -83,7 +91,8 @@ def store_ephemeris(
     data: NavigationData, satellite: str, message: Message, fields: Fields, time_s: int
 ) -> None:
     """Words that name another satellite came through cross-correlation or a wrong label."""
-    if fields["svid"] == prn_of(satellite) and max(fields["toe_s"], fields["toc_s"]) < WEEK_S:
+    is_sane = max(fields["toe_s"], fields["toc_s"]) < WEEK_S and is_orbit(fields)
+    if fields["svid"] == prn_of(satellite) and is_sane:
         data.add_ephemeris(
             record(
                 Ephemeris,
@@ -98,5 +107,25 @@ def store_ephemeris(
         )
 
 
+def store_out_of_service(
+    data: NavigationData, satellite: str, message: Message, time_s: int
+) -> None:
+    """What a dummy message means."""
+    data.add_status(Status(satellite=satellite, message=message, received_s=time_s, health=0o222))
+
+
 def store_ionosphere(data: NavigationData, fields: Fields, time_s: int) -> None:
     add_news(data.nequick, record(NeQuick, fields, received_s=time_s))
+
+
+def store_ggto(data: NavigationData, fields: Fields, time_s: int) -> None:
+    """A withdrawal is stored too, as NaN, so that the value before it is no longer used."""
+    is_withdrawn = NO_GGTO.items() <= fields.items()
+    week = nearest(fields["ggto_week"], 64, time_s // WEEK_S)
+    offset = TimeOffset(
+        received_s=time_s,
+        reference_s=week * WEEK_S + fields["ggto_tow_s"],
+        a0_s=math.nan if is_withdrawn else fields["ggto_a0_s"],
+        a1=fields["ggto_a1"],
+    )
+    add_news(data.offsets["GAGP"], offset)

@@ -1,8 +1,17 @@
 """The I/NAV page and its words (OS SIS ICD 4.3.2 and 4.3.5)."""
 
+from receiver.navigation import _almanac as almanac
 from receiver.navigation import _galileo as g
 from receiver.navigation._coding import crc
-from receiver.navigation._layout import Field, Fields, Layout, reserved, unsigned
+from receiver.navigation._layout import (
+    SEMICIRCLE,
+    Field,
+    Fields,
+    Layout,
+    reserved,
+    signed,
+    unsigned,
+)
 
 PAGE = Layout(
     unsigned("even", 1),
@@ -19,6 +28,7 @@ PAGE = Layout(
     unsigned("ssp", 8),
     reserved(6),
 )
+SYNC = "0101100000"
 WORD_BITS = 128
 
 
@@ -45,7 +55,44 @@ WORDS = {
         reserved(23),
     ),
     6: _word(*g.UTC, g.TOW, reserved(3)),
+    # Three almanacs run on from word to word; `piece` is the share of each.
+    7: _word(*almanac.REFERENCE, unsigned("piece", 100), reserved(6)),
+    8: _word(almanac.IOD, unsigned("piece", 117), reserved(1)),
+    9: _word(*almanac.REFERENCE, unsigned("piece", 106)),
+    10: _word(almanac.IOD, unsigned("piece", 76), *g.GGTO),
+    16: _word(
+        signed("delta_a_m", 5, scale=2**8),
+        signed("ex", 13, scale=2**-22),
+        signed("ey", 13, scale=2**-22),
+        signed("delta_i_rad", 17, scale=2**-22 * SEMICIRCLE),
+        signed("omega0_rad", 23, scale=2**-22 * SEMICIRCLE),
+        signed("lambda0_rad", 23, scale=2**-22 * SEMICIRCLE),
+        signed("af0_s", 22, scale=2**-26),
+        signed("af1", 6, scale=2**-35),
+    ),
+    **dict.fromkeys(
+        range(17, 21),
+        _word(unsigned("parity_head", 8), unsigned("iod_low", 2), unsigned("parity_tail", 112)),
+    ),
+    22: _word(
+        unsigned("constellation", 3),
+        unsigned("service_level", 3),
+        unsigned("ism_week", 12),
+        unsigned("ism_tow_s", 9, scale=1800),
+        unsigned("mask_from_33", 1),
+        unsigned("mask", 32),
+        unsigned("constellation_fault_probability", 4),
+        unsigned("satellite_fault_probability", 4),
+        unsigned("ura_m", 4),
+        unsigned("ure_m", 4),
+        unsigned("nominal_bias_m", 4),
+        unsigned("validity_h", 4),
+        reserved(6),
+        unsigned("crc", 32),
+    ),
+    63: _word(reserved(122)),
 }
+DUMMY = 63
 TIME_IS_VALID = 0b10  # word 0's time_status
 
 

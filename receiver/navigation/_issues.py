@@ -5,7 +5,8 @@ from typing import Generic, TypeVar
 
 Part = TypeVar("Part")
 
-_LIFETIME_S = 3600  # issue numbers come round again, so older parts are not to be trusted
+# Issue numbers come round again: the two bits in Reed-Solomon words after 40 minutes.
+_LIFETIME_S = 1800
 
 
 class Issues(Generic[Part]):

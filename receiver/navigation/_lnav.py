@@ -3,9 +3,9 @@
 from receiver._time import WEEK_S, nearest
 from receiver.navigation import _lnav_words as words
 from receiver.navigation._issues import Issues
-from receiver.navigation._layout import Fields
+from receiver.navigation._layout import SEMICIRCLE, Fields
 from receiver.navigation._message import Format, Page, Stamp
-from receiver.navigation._records import Ephemeris, Klobuchar, Status, record
+from receiver.navigation._records import Almanac, Ephemeris, Klobuchar, Status, is_orbit, record
 from receiver.navigation._store import NavigationData, add_news
 from receiver.navigation._utc import store_utc
 from receiver.signals._signal import Message
@@ -28,7 +28,7 @@ def fields_of(subframe: int) -> Fields:
         return words.SUBFRAMES[number].decode(data)
     if number == 4 and fields["svid"] == words.IONOSPHERE_SVID:
         return words.IONOSPHERE_AND_UTC.decode(data)
-    return fields
+    return words.ALMANAC.decode(data) if 1 <= fields["svid"] <= 32 else fields
 
 
 def _stamp(subframe: int) -> Stamp | None:
@@ -50,15 +50,33 @@ class _Decoder:
             self._data.add_status(record(Status, fields | self._source, received_s=time_s))
         if "iod" in fields:
             self._ephemeris(fields, time_s)
+        if "toa_s" in fields and is_orbit(fields):
+            self._almanac(fields, time_s)
         if "alpha0" in fields:
             alpha, beta = (tuple(fields[f"{n}{k}"] for k in range(4)) for n in ("alpha", "beta"))
             add_news(self._data.klobuchar, Klobuchar(received_s=time_s, alpha=alpha, beta=beta))
             store_utc(self._data, "GPUT", fields, time_s)
 
+    def _almanac(self, fields: Fields, time_s: int) -> None:
+        toa_s = nearest(fields["toa_s"], WEEK_S, time_s)
+        orbit = record(
+            Ephemeris,
+            fields,
+            satellite=f"G{fields['svid']:02d}",
+            message=Message.LNAV,
+            iod=0,
+            received_s=time_s,
+            toe_s=toa_s,
+            toc_s=toa_s,
+            i0_rad=0.3 * SEMICIRCLE + fields["delta_i_rad"],
+            af0_s=fields["af0_high_s"] + fields["af0_low_s"],
+        )
+        self._data.add_almanac(Almanac(orbit, fields["health"]))
+
     def _ephemeris(self, fields: Fields, time_s: int) -> None:
         steady = {name: value for name, value in fields.items() if name not in _CHANGING}
         parts = self._issues.add(fields["iod"], fields["subframe"], steady, time_s)
-        if len(parts) < 3:
+        if len(parts) < 3 or not is_orbit(parts[2]):
             return
         whole = parts[1] | parts[2] | parts[3]
         self._data.add_ephemeris(
@@ -85,4 +103,5 @@ LNAV = Format(
     kind=lambda subframe: fields_of(subframe)["subframe"],
     stamp=_stamp,
     decoder=_Decoder,
+    system="G",
 )

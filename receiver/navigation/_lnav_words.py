@@ -68,6 +68,21 @@ SUBFRAMES = {
 
 _PAGE_NAME = (unsigned("data_id", 2), unsigned("svid", 6))
 OTHER_PAGE = _subframe(*_PAGE_NAME, reserved(182))
+ALMANAC = _subframe(  # pages whose svid is 1 to 32
+    *_PAGE_NAME,
+    unsigned("eccentricity", 16, scale=2**-21),
+    unsigned("toa_s", 8, scale=2**12),
+    signed("delta_i_rad", 16, scale=2**-19 * SEMICIRCLE),
+    signed("omega_dot_radps", 16, scale=2**-38 * SEMICIRCLE),
+    unsigned("health", 8),
+    unsigned("sqrt_a", 24, scale=2**-11),
+    signed("omega0_rad", 24, scale=2**-23 * SEMICIRCLE),
+    signed("omega_rad", 24, scale=2**-23 * SEMICIRCLE),
+    signed("m0_rad", 24, scale=2**-23 * SEMICIRCLE),
+    signed("af0_high_s", 8, scale=2**-17),
+    signed("af1", 11, scale=2**-38),
+    unsigned("af0_low_s", 3, scale=2**-20),
+)
 IONOSPHERE_SVID = 56
 IONOSPHERE_AND_UTC = _subframe(  # subframe 4, page 18
     *_PAGE_NAME,

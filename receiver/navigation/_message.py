@@ -27,6 +27,7 @@ class Page:
     """Decoded, without the sync pattern; the first one sent is the top bit."""
     valid: bool
     signal: str = ""
+    recording_time_s: float | None = None
 
 
 class Stamp(NamedTuple):
@@ -36,6 +37,13 @@ class Stamp(NamedTuple):
     week: int | None = None
     """Counted as GPS does, but modulo `week_modulus`."""
     week_modulus: int = 0
+
+
+class Cycle(NamedTuple):
+    """A symbol that starts at a multiple of `length_s`."""
+
+    symbol: int
+    length_s: int
 
 
 class Decoder(Protocol):
@@ -64,7 +72,10 @@ class Format:
     is_valid: Callable[[int], bool]
     kind: Callable[[int], int]
     stamp: Callable[[int], Stamp | None]
-    decoder: Callable[[str, NavigationData], Decoder]
+    decoder: Callable[[str, NavigationData], Decoder] | None
+    system: str = "E"
+    find_cycle: Callable[[Floats], Cycle | None] | None = None
+    """Tells part of the time from the soft symbols, without decoding them."""
 
     @property
     def page_symbols(self) -> int:

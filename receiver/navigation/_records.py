@@ -44,6 +44,30 @@ class Ephemeris:
     fit_interval_s: int = 4 * 3600
     l2_codes: int = 0
     l2p_flag: int = 0
+    reduced: bool = False
+    """From I/NAV word 16. Its orbit and clock are tens of metres out, in ways that cancel."""
+
+
+@dataclass(frozen=True)
+class Almanac:
+    orbit: Ephemeris
+    health: int
+    """As in `Status`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntegritySupport:
+    """I/NAV word 22, for service level 3 (OS SIS ICD 2.1, tables 97 to 102)."""
+
+    received_s: int
+    reference_s: int
+    satellites: str
+    constellation_fault_probability: float
+    satellite_fault_probability: float
+    ura_m: float
+    ure_m: float
+    nominal_bias_m: float
+    validity_h: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +97,7 @@ class NeQuick:
     ai0_sfu: float
     ai1_sfu_per_deg: float
     ai2_sfu_per_deg2: float
-    disturbance_flags: int = 0
+    disturbance_flags: int | None = None
     """Region 1 is the top one of five bits."""
 
 
@@ -94,6 +118,14 @@ class LeapSeconds:
     future_s: int
     midnight_s: int
     """The end of the UTC day that has the leap second, counted with 86400 seconds in each day."""
+
+
+# What navigation satellites' orbits lie well within.
+ORBIT_LIMITS = {"sqrt_a": (4500, 6600), "eccentricity": (0, 0.3)}
+
+
+def is_orbit(fields: Mapping[str, Any]) -> bool:
+    return all(least <= fields[name] <= most for name, (least, most) in ORBIT_LIMITS.items())
 
 
 Kind = TypeVar("Kind")

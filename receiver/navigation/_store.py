@@ -10,7 +10,9 @@ import numpy as np
 
 from receiver._arrays import Floats, Integers
 from receiver.navigation._records import (
+    Almanac,
     Ephemeris,
+    IntegritySupport,
     Klobuchar,
     LeapSeconds,
     NeQuick,
@@ -21,9 +23,12 @@ from receiver.signals._signal import Message
 
 # A Galileo set is fitted from its reference time onwards, and is poor soon before it.
 _GALILEO_VALIDITY_S = (-1800, 4 * 3600)
+# Against precise orbits, E14's and E18's sets are 3 m out at these ages and 300 m at four hours.
+_ECCENTRIC_VALIDITY_S = (-900, 6300)
+_REDUCED_VALIDITY_S = (-60, 600)
 _GPS_MARGIN_S = 60
 
-Timed = TypeVar("Timed", Status, Klobuchar, NeQuick, TimeOffset, LeapSeconds)
+Timed = TypeVar("Timed", Status, Klobuchar, NeQuick, TimeOffset, LeapSeconds, IntegritySupport)
 Source = tuple[str, Message]
 
 
@@ -32,16 +37,20 @@ class NavigationData:
     """Every list is in the order of reception."""
 
     ephemerides: dict[Source, list[Ephemeris]] = field(default_factory=lambda: defaultdict(list))
+    reduced: dict[Source, list[Ephemeris]] = field(default_factory=lambda: defaultdict(list))
+    almanacs: dict[Source, Almanac] = field(default_factory=dict)
+    """The newest of each satellite."""
     statuses: dict[Source, list[Status]] = field(default_factory=lambda: defaultdict(list))
     klobuchar: list[Klobuchar] = field(default_factory=list)
     nequick: list[NeQuick] = field(default_factory=list)
     offsets: dict[str, list[TimeOffset]] = field(default_factory=lambda: defaultdict(list))
     """By RINEX name: GAUT and GPUT are system time less UTC, and GAGP is Galileo's less GPS's."""
     leap_seconds: list[LeapSeconds] = field(default_factory=list)
+    integrity: list[IntegritySupport] = field(default_factory=list)
 
     def add_ephemeris(self, new: Ephemeris) -> None:
         """A set that is already here keeps the earlier time of reception."""
-        sets = self.ephemerides[new.satellite, new.message]
+        sets = (self.reduced if new.reduced else self.ephemerides)[new.satellite, new.message]
         for index, old in enumerate(sets):
             if (old.iod, old.toe_s) == (new.iod, new.toe_s):
                 if old.received_s <= new.received_s:
@@ -50,6 +59,11 @@ class NavigationData:
                 break
         sets.append(new)
         sets.sort(key=lambda one: (one.received_s, one.toe_s))
+
+    def add_almanac(self, new: Almanac) -> None:
+        source = new.orbit.satellite, new.orbit.message
+        if source not in self.almanacs or new.orbit.toe_s >= self.almanacs[source].orbit.toe_s:
+            self.almanacs[source] = new
 
     def add_status(self, status: Status) -> None:
         add_news(self.statuses[status.satellite, status.message], status)
@@ -77,6 +91,12 @@ def latest(records: Sequence[Timed], time_s: float) -> Timed | None:
     return records[in_force(records, np.array([time_s]))[0]] if records else None
 
 
+def status_of(data: NavigationData, ephemeris: Ephemeris) -> Status | None:
+    """The one sent with an ephemeris, which may be up to a sub-frame later."""
+    statuses = data.statuses.get((ephemeris.satellite, ephemeris.message), [])
+    return latest(statuses, ephemeris.received_s + 50)
+
+
 def choose_ephemerides(sets: Sequence[Ephemeris], times_s: Floats) -> Integers:
     """For each time, the index of the set to use, or -1 if none is valid.
 
@@ -94,4 +114,6 @@ def _validity_s(ephemeris: Ephemeris) -> tuple[float, float]:
     if ephemeris.message == Message.LNAV:
         reach_s = ephemeris.fit_interval_s / 2 + _GPS_MARGIN_S
         return -reach_s, reach_s
-    return _GALILEO_VALIDITY_S
+    if ephemeris.reduced:
+        return _REDUCED_VALIDITY_S
+    return _ECCENTRIC_VALIDITY_S if ephemeris.eccentricity > 0.05 else _GALILEO_VALIDITY_S

@@ -51,7 +51,7 @@ def time_tracks(
     found = [find_pages(t.symbols, FORMATS[SIGNALS[t.signal].message]) for t in tracks]
     stamped = [_stamps(track, pages) for track, pages in zip(tracks, found, strict=True)]
     starts = [
-        (stamp, _recording_time_s(track, period, rate_hz))
+        (stamp, round(_recording_time_s(track, period, rate_hz)))
         for track, stamps in zip(tracks, stamped, strict=True)
         for period, stamp in stamps
     ]
@@ -59,12 +59,23 @@ def time_tracks(
     timed = []
     for track, pages, stamps in zip(tracks, found, stamped, strict=True):
         signal = SIGNALS[track.signal]
-        spans = _spans(track, stamps, rate_hz, epoch.start_s) if epoch else []
+        spans = []
+        if epoch:
+            spans = _spans(track, stamps, rate_hz, epoch.start_s) or _cycle_span(
+                track, rate_hz, epoch
+            )
         periods = [_period_of(track, page) for page in pages]
-        times_s = [_time_s(spans, period, signal.period_s) for period in periods]
         dated = [
-            Page(track.satellite, signal.message, time_s, page.bits, page.valid, signal.name)
-            for page, time_s in zip(pages, times_s, strict=True)
+            Page(
+                track.satellite,
+                signal.message,
+                _time_s(spans, period, signal.period_s),
+                page.bits,
+                page.valid,
+                signal.name,
+                round(_recording_time_s(track, period, rate_hz), 3),
+            )
+            for page, period in zip(pages, periods, strict=True)
         ]
         timed.append(TimedTrack(track, dated, periods, [page.inverted for page in pages], spans))
     return timed, epoch
@@ -75,9 +86,8 @@ def _period_of(track: Track, page: FoundPage) -> int:
     return track.sync_period + page.first_symbol * SIGNALS[track.signal].periods_per_symbol
 
 
-def _recording_time_s(track: Track, period: int, rate_hz: float) -> int:
-    start_s = track.detection.code_start_sample / rate_hz
-    return round(start_s + period * SIGNALS[track.signal].period_s)
+def _recording_time_s(track: Track, period: int, rate_hz: float) -> float:
+    return track.detection.code_start_sample / rate_hz + period * SIGNALS[track.signal].period_s
 
 
 def _stamps(track: Track, pages: Sequence[FoundPage]) -> list[tuple[int, Stamp]]:
@@ -110,7 +120,7 @@ def _spans(
 
     def period_zero_ms(stamped: tuple[int, Stamp]) -> int:
         period, stamp = stamped
-        expected_s = start_s + _recording_time_s(track, period, rate_hz)
+        expected_s = start_s + round(_recording_time_s(track, period, rate_hz))
         return 1000 * nearest(stamp.tow_s, WEEK_S, expected_s) - period * period_ms
 
     page_periods = 1000 * FORMATS[SIGNALS[track.signal].message].page_s // period_ms
@@ -122,6 +132,20 @@ def _spans(
         spans[0] = spans[0]._replace(first_period=0)
         spans[-1] = spans[-1]._replace(last_period=math.inf)
     return spans
+
+
+def _cycle_span(track: Track, rate_hz: float, epoch: Epoch) -> list[Span]:
+    """For a track without a time stamp: a cycle in its symbols, and the other tracks' time."""
+    signal = SIGNALS[track.signal]
+    find_cycle = FORMATS[signal.message].find_cycle
+    if track.sync_period is None or not find_cycle or not (cycle := find_cycle(track.symbols)):
+        return []
+    period = track.sync_period + cycle.symbol * signal.periods_per_symbol
+    expected_s = epoch.start_s + round(_recording_time_s(track, period, rate_hz))
+    time_s = nearest(0, cycle.length_s, expected_s)
+    if abs(time_s - expected_s) > 1:
+        return []
+    return [Span(0, math.inf, 1000 * time_s - period * round(1000 * signal.period_s))]
 
 
 def _time_s(spans: Sequence[Span], period: int, period_s: float) -> int | None:

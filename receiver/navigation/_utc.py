@@ -1,6 +1,7 @@
 """System time to UTC (OS SIS ICD 5.1.7; IS-GPS-200 20.3.3.5.2.4)."""
 
 import bisect
+import math
 
 from receiver._time import DAY_S, LEAP_DATES, WEEK_S, calendar_of, nearest, seconds_of
 from receiver.navigation._layout import Fields
@@ -23,9 +24,10 @@ def store_utc(data: NavigationData, name: str, fields: Fields, time_s: int) -> N
     )
 
 
-def offset_s(data: NavigationData, name: str, time_s: float) -> float | None:
+def offset_s(data: NavigationData, name: str, time_s: float) -> float:
+    """NaN if it is not known."""
     offset = latest(data.offsets.get(name, []), time_s)
-    return offset.a0_s + offset.a1 * (time_s - offset.reference_s) if offset else None
+    return offset.a0_s + offset.a1 * (time_s - offset.reference_s) if offset else math.nan
 
 
 def leap_seconds(data: NavigationData, time_s: int) -> LeapSeconds:
@@ -41,7 +43,8 @@ def leap_seconds(data: NavigationData, time_s: int) -> LeapSeconds:
 
 def utc_text(data: NavigationData, origin_s: int, after_s: float, name: str = "GPUT") -> str:
     """ISO 8601 to the microsecond. A leap second is written as second 60."""
-    fine_s = offset_s(data, name, origin_s + after_s) or 0.0
+    fine_s = offset_s(data, name, origin_s + after_s)
+    fine_s = 0 if math.isnan(fine_s) else fine_s
     whole_s, microseconds = divmod(round((after_s - fine_s) * 1e6), 1_000_000)
     leap = leap_seconds(data, origin_s + whole_s)
     utc_s, step_s = origin_s + whole_s - leap.current_s, leap.future_s - leap.current_s

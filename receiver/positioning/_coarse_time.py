@@ -11,14 +11,16 @@ import numpy as np
 
 from receiver._arrays import Booleans, Floats
 from receiver._geodesy import SPEED_OF_LIGHT_MPS, look_angles, to_geodetic
+from receiver._settings import PositionSettings
 from receiver.navigation._records import Ephemeris
 from receiver.navigation._store import NavigationData, choose_ephemerides, latest
-from receiver.positioning import _ionosphere as ionosphere
-from receiver.positioning import _troposphere as troposphere
-from receiver.positioning._least_squares import Fit, find_faults, fit
+from receiver.positioning._corrections import atmosphere
+from receiver.positioning._fixes import Use
+from receiver.positioning._ionosphere import choose_model
+from receiver.positioning._least_squares import Fit, fit, worst_fault
 from receiver.positioning._orbit import line_of_sight
 from receiver.positioning._ranges import Combination
-from receiver.positioning._satellites import group_delay_s, is_healthy
+from receiver.positioning._satellites import group_delay_s, health
 from receiver.signals._signal import Signal
 
 AMBIGUITY_M = SPEED_OF_LIGHT_MPS * 1e-3  # every code's length is a multiple of this
@@ -57,16 +59,13 @@ class CoarseFix(NamedTuple):
 def healthy_source(
     satellite: str, signal: Signal, data: NavigationData, time_s: int
 ) -> Source | None:
+    alone = Combination((signal.band,))
+    if health(satellite, alone, data, np.array([time_s]))[0] != Use.USED:
+        return None
     sets = data.ephemerides.get((satellite, signal.message), [])
     chosen = choose_ephemerides(sets, np.array([time_s]))[0]
     status = latest(data.statuses.get((satellite, signal.message), []), time_s)
-    alone = Combination((signal,))
-    if (
-        chosen < 0
-        or not status
-        or not is_healthy(status, alone)
-        or np.isinf(sets[chosen].accuracy_m)
-    ):
+    if chosen < 0 or not status or np.isinf(sets[chosen].accuracy_m):
         return None
     return Source(satellite, signal, sets[chosen], group_delay_s(status, alone))
 
@@ -83,20 +82,17 @@ def predict(sources: Sequence[Source], guess: Guess) -> Prediction:
     return Prediction(range_m[:, 0], np.diff(range_m)[:, 0] / 0.1, direction, elevation_deg)
 
 
-def atmosphere_m(
-    sources: Sequence[Source], guess: Guess, models: Sequence[str], data: NavigationData
-) -> tuple[Floats, Floats]:
-    """The ionosphere's and the troposphere's delays."""
+def delays_m(
+    sources: Sequence[Source], guess: Guess, data: NavigationData, settings: PositionSettings
+) -> tuple[Floats, list[str]]:
+    """The atmosphere's delay of each source, and the ionosphere model behind it."""
     seen = predict(sources, guess)
-    lat_deg, lon_deg, height_m = to_geodetic(guess.position_m[None])
-    angles = look_angles(seen.direction[None], lat_deg, lon_deg)
     satellite_m = guess.position_m + seen.direction * seen.range_m[:, None]
-    time_s = np.array([guess.origin_s + guess.time_s])
-    sky = ionosphere.Sky(time_s, lat_deg, lon_deg, height_m, *angles, satellite_m[None])
-    scale = [Combination((source.signal,)).ionosphere_scale for source in sources]
-    zenith_m = troposphere.zenith_delay_m(guess.origin_s, lat_deg, height_m)
-    iono_m = ionosphere.l1_delay_m(models, sky, data)[0][0] * scale
-    return iono_m, zenith_m * troposphere.obliquity(seen.elevation_deg)
+    alone = [Combination((source.signal.band,)) for source in sources]
+    models = [choose_model(settings.iono, combination, data) for combination in alone]
+    time_s, wanted = np.array([guess.origin_s + guess.time_s]), np.ones((1, len(sources)), bool)
+    air = atmosphere(time_s, guess.position_m[None], satellite_m[None], wanted, alone, models, data)
+    return (air.ionosphere_m + settings.troposphere * air.troposphere_m)[0], models
 
 
 def wrap(length_m: Floats) -> Floats:
@@ -121,7 +117,7 @@ def solve_coarse(
             guess = Guess(guess.origin_s, guess.time_s + step[4], guess.position_m + step[:3])
             if np.linalg.norm(step[:3]) < 10:  # the next step would be under a millimetre
                 break
-        faulty = find_faults(design, misclosure_m, weights)[0]
+        faulty = worst_fault(result)[0]
         if not faulty.any():
             return CoarseFix(guess, bias_m + step[3], result, used)
         used = used & ~faulty

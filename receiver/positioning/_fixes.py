@@ -47,8 +47,10 @@ FIX = np.dtype(
         ("sigma_east_m", "f8"),
         ("sigma_north_m", "f8"),
         ("sigma_up_m", "f8"),
-        ("iono", "U24"),
-        ("excluded", "U24"),
+        ("iono", "U32"),
+        ("modip_region", "i4"),
+        ("iono_disturbed", "f8"),
+        ("excluded", "U48"),
         ("flags", "U72"),
     ]
 )

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Floats, Integers
+from receiver._arrays import Booleans, Floats, Integers
 from receiver._geodesy import SPEED_OF_LIGHT_MPS
-from receiver.positioning._least_squares import fit
+from receiver.positioning._least_squares import Fit, find_faults, fit
 from receiver.positioning._orbit import rotate_with_earth
 
 _MOST_ITERATIONS = 12
@@ -20,35 +20,48 @@ class Geometry(NamedTuple):
     """The derivatives by x, y, z and then by each clock."""
 
 
-def geometry(satellite_m: Floats, receiver_m: Floats, clock_index: Integers) -> Geometry:
-    distance_m = np.linalg.norm(satellite_m - receiver_m[:, None], axis=-1)
-    sight_m = rotate_with_earth(satellite_m, distance_m / SPEED_OF_LIGHT_MPS) - receiver_m[:, None]
-    distance_m = np.linalg.norm(sight_m, axis=-1)
-    direction = sight_m / distance_m[..., None]
-    clocks = clock_index[..., None] == np.arange(clock_index.max() + 1)
-    return Geometry(distance_m, direction, np.concatenate([-direction, clocks], axis=-1))
+class Problem(NamedTuple):
+    """Arrays by epoch and column."""
 
+    satellite_m: Floats
+    range_m: Floats
+    weights: Floats
+    clock_index: Integers
 
-def converge(
-    satellite_m: Floats, range_m: Floats, weights: Floats, clock_index: Integers, start_m: Floats
-) -> tuple[Floats, Floats]:
-    """Gauss-Newton to the position of each epoch; and the length of the last step."""
-    position_m = start_m.copy()
-    for _ in range(_MOST_ITERATIONS):
-        at = geometry(satellite_m, position_m, clock_index)
-        step_m = fit(at.design, less_median(range_m - at.distance_m, weights)[0], weights).step[
-            :, :3
-        ]
-        position_m = np.clip(position_m + step_m, -1e8, 1e8)
-        length_m = np.linalg.norm(step_m, axis=1)
-        if length_m.max() < 0.01:
-            break
-    return position_m, length_m
+    def geometry(self, receiver_m: Floats) -> Geometry:
+        flight_s = (
+            np.linalg.norm(self.satellite_m - receiver_m[:, None], axis=-1) / SPEED_OF_LIGHT_MPS
+        )
+        sight_m = rotate_with_earth(self.satellite_m, flight_s) - receiver_m[:, None]
+        distance_m = np.linalg.norm(sight_m, axis=-1)
+        direction = sight_m / distance_m[..., None]
+        clocks = self.clock_index[..., None] == np.arange(self.clock_index.max() + 1)
+        return Geometry(distance_m, direction, np.concatenate([-direction, clocks], axis=-1))
 
+    def fit(self, receiver_m: Floats) -> tuple[Fit, Floats]:
+        """One step from there; and the length to add to each clock of the step."""
+        design, misclosure_m, common_m = self._linearise(receiver_m)
+        return fit(design, misclosure_m, self.weights), common_m
 
-def less_median(misclosure_m: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Takes out most of the clock bias, which can dwarf the rest; returns what it took as well."""
-    count = np.count_nonzero(weights, axis=1)
-    ordered = np.sort(np.where(weights > 0, misclosure_m, np.inf), axis=1)
-    median_m = np.where(count > 0, ordered[np.arange(len(count)), count // 2 % weights.shape[1]], 0)
-    return misclosure_m - median_m[:, None], median_m
+    def faults(self, receiver_m: Floats) -> Booleans:
+        design, misclosure_m, _ = self._linearise(receiver_m)
+        return find_faults(design, misclosure_m, self.weights)
+
+    def converge(self, position_m: Floats) -> tuple[Floats, Floats]:
+        """Gauss-Newton to the position of each epoch; and the length of the last step."""
+        for _ in range(_MOST_ITERATIONS):
+            step_m = self.fit(position_m)[0].step[:, :3]
+            position_m = np.clip(position_m + step_m, -1e8, 1e8)
+            length_m = np.linalg.norm(step_m, axis=1)
+            if length_m.max() < 0.01:
+                break
+        return position_m, length_m
+
+    def _linearise(self, receiver_m: Floats) -> tuple[Floats, Floats, Floats]:
+        """The median misclosure is taken out first, as the clock bias can dwarf the rest."""
+        at = self.geometry(receiver_m)
+        misclosure_m = self.range_m - at.distance_m
+        count = np.count_nonzero(self.weights, axis=1)
+        ordered_m = np.sort(np.where(self.weights > 0, misclosure_m, np.inf), axis=1)
+        median_m = np.where(count > 0, ordered_m[np.arange(len(count)), count // 2], 0)
+        return at.design, misclosure_m - median_m[:, None], median_m

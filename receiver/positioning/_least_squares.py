@@ -43,15 +43,23 @@ def fit(design: Floats, misclosure: Floats, weights: Floats) -> Fit:
     return Fit(step, covariance, gain, residuals, outlyingness, redundancy)
 
 
+def worst_fault(trial: Fit) -> Booleans:
+    """Marks the most outlying measurement, if it fails and enough remain to check the rest."""
+    faulty = np.zeros(trial.outlyingness.shape, bool)
+    failing = (trial.outlyingness.max(axis=1) > FAULT_SIGMAS) & (trial.redundancy >= 2)
+    faulty[failing, trial.outlyingness[failing].argmax(axis=1)] = True
+    return faulty
+
+
 def find_faults(design: Floats, misclosure: Floats, weights: Floats) -> Booleans:
-    """The measurements to exclude: the worst each time, while enough remain to check the rest."""
+    """The measurements to exclude, one after the other: at most a third of them."""
     faulty = np.zeros(weights.shape, bool)
     allowed = np.maximum(np.count_nonzero(weights, axis=1) // 3, 1)
     epochs = np.arange(len(weights))
     while len(epochs):
-        trial = fit(design[epochs], misclosure[epochs], weights[epochs] * ~faulty[epochs])
-        failing = (trial.outlyingness.max(axis=1) > FAULT_SIGMAS) & (trial.redundancy >= 2)
-        failing &= faulty[epochs].sum(axis=1) < allowed[epochs]
-        epochs = epochs[failing]
-        faulty[epochs, trial.outlyingness[failing].argmax(axis=1)] = True
+        worst = worst_fault(
+            fit(design[epochs], misclosure[epochs], weights[epochs] * ~faulty[epochs])
+        )
+        faulty[epochs] |= worst
+        epochs = epochs[worst.any(axis=1) & (faulty[epochs].sum(axis=1) < allowed[epochs])]
     return faulty

@@ -48,8 +48,13 @@ class Observations:
         flags = [np.zeros(shape, bool) for _ in range(2)]
         return cls(origin_s, time_s, tuple(channels), *blank, *flags)
 
-    def of_signals(self, names: Sequence[str]) -> Self:
-        kept = [k for k, channel in enumerate(self.channels) if channel.signal in names]
+    def select(self, signals: Sequence[str] = (), satellites: Sequence[str] = ()) -> Self:
+        """Only these signals and satellites; all, where none are named."""
+        kept = [
+            index
+            for index, (satellite, signal) in enumerate(self.channels)
+            if (not signals or signal in signals) and (not satellites or satellite in satellites)
+        ]
         tables = {f.name: getattr(self, f.name)[:, kept] for f in fields(self)[3:]}
         return replace(self, channels=tuple(self.channels[k] for k in kept), **tables)
 
@@ -124,9 +129,9 @@ def _observe_span(
         inside = arcs == arc
         carrier_cycles[inside] += 0.5 * polarities.get(arc, False)
         # The whole cycles are arbitrary; starting near the code makes the numbers easy to read.
-        carrier_cycles[inside] += np.rint(pseudorange_m / signal.wavelength_m - carrier_cycles)[
-            inside
-        ][0]
+        carrier_cycles[inside] += np.rint(
+            pseudorange_m / signal.band.wavelength_m - carrier_cycles
+        )[inside][0]
         into.half_cycle[epochs[inside], column] = signal.pilot is None and arc not in polarities
 
     into.pseudorange_m[epochs, column] = pseudorange_m

@@ -1,17 +1,21 @@
 """Observations -> the ranges that the solver takes: one frequency, or two combined."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from receiver._arrays import Floats
-from receiver.positioning._observations import Observations
+from receiver._arrays import Booleans, Floats
+from receiver._settings import PositionSettings
+from receiver.positioning._observations import Channel, Observations
+from receiver.positioning._slips import dual_frequency_slips, has_settled, single_frequency_slips
 from receiver.positioning._smoothing import smooth
-from receiver.signals._catalogue import SIGNALS
-from receiver.signals._signal import Signal
+from receiver.signals._catalogue import BANDS, SYSTEMS
+from receiver.signals._signal import Band
 
 L1_HZ = 1575.42e6
+_LEAST_SPACING_HZ = 200e6  # closer pairs amplify the noise too much
 
 # Code errors of one signal. The noise is a DLL's of 0.25 Hz; the multipath is an open site's.
 _NOISE_M2HZ = 4000.0
@@ -24,23 +28,23 @@ _ASSUMED_CN0_DBHZ = 42.0
 class Combination(NamedTuple):
     """The receiver delays each one differently, so each has its own clock unknown."""
 
-    signals: tuple[Signal, ...]
+    bands: tuple[Band, ...]
 
     @property
     def weights(self) -> tuple[float, ...]:
-        if len(self.signals) == 1:
+        if len(self.bands) == 1:
             return (1.0,)
-        first, second = (signal.carrier_hz**2 for signal in self.signals)
+        first, second = (band.carrier_hz**2 for band in self.bands)
         return first / (first - second), -second / (first - second)
 
     @property
     def ionosphere_scale(self) -> float:
         """Its delay for each metre of delay at L1."""
-        return (L1_HZ / self.signals[0].carrier_hz) ** 2 if len(self.signals) == 1 else 0.0
+        return (L1_HZ / self.bands[0].carrier_hz) ** 2 if len(self.bands) == 1 else 0.0
 
     @property
     def system(self) -> str:
-        return self.signals[0].system.letter
+        return self.bands[0].system.letter
 
 
 class Column(NamedTuple):
@@ -66,25 +70,80 @@ class Ranges:
         return replace(self, **{f.name: getattr(self, f.name)[epochs] for f in fields(self)[2:]})
 
 
-def form_ranges(observations: Observations, smoothing_s: float) -> Ranges:
-    o = observations
-    columns = [Column(c.satellite, Combination((SIGNALS[c.signal],))) for c in o.channels]
-    wavelengths_m = np.array([SIGNALS[c.signal].wavelength_m for c in o.channels])
-    cn0_hz = 10 ** (np.nan_to_num(o.cn0_dbhz, nan=_ASSUMED_CN0_DBHZ) / 10)
+def choose_combinations(present: Collection[str], iono: str) -> list[Combination]:
+    """For each system, the best first. A satellite uses the first that it has."""
+    chosen = []
+    for system in SYSTEMS.values():
+        bands = [band for band in BANDS.values() if band.system == system and band.name in present]
+        partners = [b for b in bands[1:] if bands[0].carrier_hz - b.carrier_hz > _LEAST_SPACING_HZ]
+        if partners and iono in ("auto", "dual"):
+            chosen.append(Combination((bands[0], partners[0])))
+        if bands and iono != "dual":
+            chosen.append(Combination((bands[0],)))
+    return chosen
+
+
+def form_ranges(observations: Observations, settings: PositionSettings) -> Ranges:
+    columns: list[Column] = []
+    tables: list[Floats] = [np.zeros((5, len(observations.time_s), 0))]
+    taken: dict[str, Booleans] = {}
+    present = {channel.signal for channel in observations.channels}
+    for combination in choose_combinations(present, settings.iono):
+        satellites, table = _combine(observations, combination, settings)
+        for index, satellite in enumerate(satellites):
+            before = taken.setdefault(satellite, np.zeros(len(observations.time_s), bool))
+            table[0, before, index] = np.nan
+            before |= np.isfinite(table[0, :, index])
+        kept = np.flatnonzero(np.isfinite(table[0]).any(axis=0))
+        columns += [Column(satellites[index], combination) for index in kept]
+        tables.append(table[:, :, kept])
+    return Ranges(observations.origin_s, tuple(columns), observations.time_s, *np.dstack(tables))
+
+
+def _combine(
+    o: Observations, combination: Combination, settings: PositionSettings
+) -> tuple[list[str], Floats]:
+    """The satellites that have all its bands, and for them the tables of `Ranges`, stacked."""
+    bands, weights = combination.bands, np.array(combination.weights)
+    where = {channel: index for index, channel in enumerate(o.channels)}
+    names = sorted({channel.satellite for channel in o.channels})
+    satellites = [s for s in names if all(Channel(s, band.name) in where for band in bands)]
+    picks = [[where[Channel(s, band.name)] for s in satellites] for band in bands]
+    if not satellites:
+        return [], np.zeros((5, len(o.time_s), 0))
+
+    codes_m = [o.pseudorange_m[:, pick] for pick in picks]
+    carriers_m = [
+        o.carrier_cycles[:, p] * b.wavelength_m for p, b in zip(picks, bands, strict=True)
+    ]
+    slip = np.any([o.slip[:, pick] for pick in picks], axis=0)
+    settled = has_settled(o.time_s, codes_m[0])
+    if len(bands) == 1:
+        slip |= single_frequency_slips(codes_m[0], carriers_m[0], settled)
+    else:
+        slip |= dual_frequency_slips(o.time_s, codes_m, carriers_m, [b.carrier_hz for b in bands])
+    # The second band's C/N0 says little where it is tracked without knowing the code, as L2 is.
+    cn0_dbhz = np.nan_to_num(o.cn0_dbhz[:, picks[0]], nan=_ASSUMED_CN0_DBHZ).clip(10, 60)
+    cn0_hz = 10 ** (cn0_dbhz / 10)
     smoothed = smooth(
-        o.time_s, o.pseudorange_m, o.carrier_cycles * wavelengths_m, o.slip, smoothing_s
+        o.time_s,
+        np.tensordot(weights, codes_m, 1),
+        np.tensordot(weights, carriers_m, 1),
+        slip,
+        settled,
+        cn0_hz,
+        settings.smoothing_s if len(bands) == 1 else settings.dual_smoothing_s,
     )
 
-    def averaged(memory_s: float) -> Floats:
-        return np.minimum(smoothed.epochs, 1 + smoothed.span_s / memory_s)
+    def gain(memory_s: float) -> Floats:
+        return np.sum(weights**2) / np.minimum(smoothed.epochs, 1 + smoothed.span_s / memory_s)
 
-    return Ranges(
-        origin_s=o.origin_s,
-        columns=tuple(columns),
-        time_s=o.time_s,
-        range_m=smoothed.range_m,
-        rate_mps=-o.doppler_hz * wavelengths_m,
-        cn0_hz=cn0_hz,
-        noise_m2=_NOISE_M2HZ / cn0_hz / averaged(_NOISE_MEMORY_S),
-        multipath_m2=_MULTIPATH_M**2 / averaged(_MULTIPATH_MEMORY_S),
+    return satellites, np.array(
+        [
+            smoothed.range_m,
+            -o.doppler_hz[:, picks[0]] * bands[0].wavelength_m,
+            cn0_hz,
+            _NOISE_M2HZ / cn0_hz * gain(_NOISE_MEMORY_S),
+            _MULTIPATH_M**2 * gain(_MULTIPATH_MEMORY_S),
+        ]
     )

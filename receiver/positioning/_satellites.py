@@ -1,6 +1,5 @@
 """Where each satellite was when it sent the signal, and whether it may be used."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +10,16 @@ from receiver.navigation._records import Ephemeris, Status
 from receiver.navigation._store import NavigationData, choose_ephemerides, in_force
 from receiver.positioning._fixes import Use
 from receiver.positioning._orbit import position_and_clock, satellite_state
-from receiver.positioning._ranges import Column, Combination, Ranges
+from receiver.positioning._ranges import L1_HZ, Column, Combination, Ranges
 from receiver.signals._signal import Message
 
 # The range error that orbits and clocks really have, and the broadcast accuracy that goes with it:
 # SISA and URA are generous bounds.
 _USUAL_ERROR_M = {"E": (0.3, 3.12), "G": (0.7, 2.4)}
 _UNKNOWN_GROUP_DELAY_M = 1.5
+# Each message's clock is that of an ionosphere-free pair. This delay leads from it to E1 or L1.
+_CLOCK_DELAYS = {Message.INAV: "bgd_e5b_s", Message.FNAV: "bgd_e5a_s", Message.LNAV: "tgd_s"}
+_REPORTED_HEALTH = {Message.INAV: 0o707, Message.FNAV: 0o070, Message.LNAV: 0o77}
 
 
 class Satellites(NamedTuple):
@@ -31,18 +33,62 @@ class Satellites(NamedTuple):
     variance_m2: Floats
     use: Integers
     """USED if nothing here speaks against it."""
+    reduced: Booleans
 
 
 def group_delay_s(status: Status, combination: Combination) -> float:
-    """OS SIS ICD 5.1.5 and IS-GPS-200 20.3.3.3.3.2."""
-    return status.tgd_s if status.message == Message.LNAV else status.bgd_e5b_s
+    """What to take from the message's clock (OS SIS ICD 5.1.5; IS-GPS-200 20.3.3.3.3.2).
+
+    For the clock's own pair this comes to nothing, for its first band to the broadcast delay, and
+    for its second to that times the squared ratio of the frequencies.
+    """
+    beyond_first_s = [
+        ((L1_HZ / band.carrier_hz) ** 2 - 1) * getattr(status, band.group_delay)
+        for band in combination.bands
+    ]
+    return getattr(status, _CLOCK_DELAYS[status.message]) + np.dot(
+        combination.weights, beyond_first_s
+    )
 
 
-def is_healthy(status: Status, combination: Combination) -> bool:
-    return not status.health & (0b111111 if status.message == Message.LNAV else 0b111)
+def health(
+    satellite: str, combination: Combination, data: NavigationData, times_s: Floats
+) -> Integers:
+    """USED, UNHEALTHY or HEALTH_UNKNOWN. Each message speaks for its own signals only.
+
+    A pair counts as known when one of its bands is, as the ICD has users of E1 and E5a go by F/NAV.
+    """
+    wanted = int(np.bitwise_or.reduce([band.health_bits for band in combination.bands]))
+    is_known, is_sick = False, np.zeros(len(times_s), bool)
+    for message, reported in _REPORTED_HEALTH.items():
+        if statuses := data.statuses.get((satellite, message)):
+            is_known |= bool(reported & wanted)
+            is_sick |= (
+                np.array([s.health & wanted for s in statuses])[in_force(statuses, times_s)] > 0
+            )
+    # Another satellite's almanac may have told of trouble before this one has.
+    almanacs = [data.almanacs.get((satellite, message)) for message in _REPORTED_HEALTH]
+    if not is_known and any(almanac and almanac.health & wanted for almanac in almanacs):
+        is_sick[:] = True
+    return np.where(is_sick, Use.UNHEALTHY, Use.USED if is_known else Use.HEALTH_UNKNOWN)
 
 
 def locate_satellites(ranges: Ranges, data: NavigationData) -> Satellites:
+    """From full ephemerides; or, at epochs where those are too few, from reduced ones alone."""
+    full = _locate_all(ranges, data, reduced=False)
+    systems = np.array([column.combination.system for column in ranges.columns])
+    usable = np.isin(full.use, (Use.USED, Use.HEALTH_UNKNOWN))
+    unknowns = 3 + sum(usable[:, systems == system].any(axis=1) for system in set(systems))
+    is_short = usable.sum(axis=1) < np.maximum(unknowns, 4)
+    if data.reduced and is_short.any():
+        reduced = _locate_all(ranges, data, reduced=True)
+        is_short &= np.isin(reduced.use, (Use.USED, Use.HEALTH_UNKNOWN)).sum(axis=1) >= 4
+        for whole, rough in zip(full, reduced, strict=True):
+            whole[is_short] = rough[is_short]
+    return full
+
+
+def _locate_all(ranges: Ranges, data: NavigationData, reduced: bool) -> Satellites:
     shape = ranges.range_m.shape
     found = Satellites(
         position_m=np.full((*shape, 3), 1.5e7),  # any far point, for ranges that get no weight
@@ -51,14 +97,17 @@ def locate_satellites(ranges: Ranges, data: NavigationData) -> Satellites:
         drift_mps=np.zeros(shape),
         variance_m2=np.ones(shape),
         use=np.where(np.isfinite(ranges.range_m), Use.NO_EPHEMERIS, Use.ABSENT).astype(np.int8),
+        reduced=np.full(shape, reduced),
     )
     for index, column in enumerate(ranges.columns):
-        source = column.satellite, column.combination.signals[0].message
-        sets, statuses = data.ephemerides.get(source, []), data.statuses.get(source, [])
-        chosen = choose_ephemerides(sets, ranges.origin_s + ranges.time_s)
-        chosen[found.use[:, index] != Use.NO_EPHEMERIS] = -1
-        for which in np.unique(chosen[chosen >= 0]):
-            _locate(ranges, chosen == which, index, column, sets[which], statuses, found)
+        for message in column.combination.bands[-1].clocks:
+            sets = (data.reduced if reduced else data.ephemerides).get(
+                (column.satellite, message), []
+            )
+            chosen = choose_ephemerides(sets, ranges.origin_s + ranges.time_s)
+            chosen[found.use[:, index] != Use.NO_EPHEMERIS] = -1
+            for which in np.unique(chosen[chosen >= 0]):
+                _locate(ranges, chosen == which, index, column, sets[which], data, found)
     return found
 
 
@@ -68,29 +117,30 @@ def _locate(
     index: int,
     column: Column,
     ephemeris: Ephemeris,
-    statuses: Sequence[Status],
+    data: NavigationData,
     into: Satellites,
 ) -> None:
+    combination = column.combination
     sent_s = ranges.time_s[epochs] - ranges.range_m[epochs, index] / SPEED_OF_LIGHT_MPS
     sent_s -= position_and_clock(ephemeris, ranges.origin_s, sent_s)[1]
     state = satellite_state(ephemeris, ranges.origin_s, sent_s)
-    usual_m, usual_bound_m = _USUAL_ERROR_M[column.combination.system]
-    variance_m2 = (usual_m * max(1, ephemeris.accuracy_m / usual_bound_m)) ** 2
+    use = health(column.satellite, combination, data, ranges.origin_s + sent_s)
 
-    if statuses:
-        current = in_force(statuses, ranges.origin_s + sent_s)
-        delay_s = np.array([group_delay_s(s, column.combination) for s in statuses])[current]
-        healthy = np.array([is_healthy(s, column.combination) for s in statuses])[current]
+    usual_m, usual_bound_m = _USUAL_ERROR_M[combination.system]
+    variance_m2 = (usual_m * max(1, ephemeris.accuracy_m / usual_bound_m)) ** 2
+    variance_m2 += np.dot(combination.weights, [b.unknown_delay_m for b in combination.bands]) ** 2
+    if statuses := data.statuses.get((column.satellite, ephemeris.message)):
+        delays_s = np.array([group_delay_s(status, combination) for status in statuses])
+        delay_s = delays_s[in_force(statuses, ranges.origin_s + sent_s)]
     else:
-        delay_s, healthy = np.zeros(len(sent_s)), np.ones(len(sent_s), bool)
+        delay_s = np.zeros(len(sent_s))
         variance_m2 += _UNKNOWN_GROUP_DELAY_M**2
-    use = Use.USED if statuses else Use.HEALTH_UNKNOWN
     if not np.isfinite(variance_m2):
-        use, variance_m2 = Use.NO_ACCURACY, 1.0
+        use, variance_m2 = np.minimum(use, Use.NO_ACCURACY), 1.0
 
     into.position_m[epochs, index] = state.position_m
     into.velocity_mps[epochs, index] = state.velocity_mps
     into.clock_m[epochs, index] = SPEED_OF_LIGHT_MPS * (state.clock_s - delay_s)
     into.drift_mps[epochs, index] = SPEED_OF_LIGHT_MPS * state.clock_drift
     into.variance_m2[epochs, index] = variance_m2
-    into.use[epochs, index] = np.where(healthy, use, Use.UNHEALTHY)
+    into.use[epochs, index] = use

@@ -9,6 +9,7 @@ from receiver._time import WEEK_S
 from receiver.navigation._store import NavigationData
 from receiver.navigation._utc import utc_text
 from receiver.positioning._fixes import FIX, Solution, Use
+from receiver.positioning._ionosphere import disturbance
 from receiver.positioning._observations import Observations
 from receiver.positioning._ranges import Ranges, form_ranges
 from receiver.positioning._solver import Estimate, estimate
@@ -23,7 +24,7 @@ def solve(
     start_s: float | None = None,
 ) -> Solution:
     """`start_s` is the receiver's time at which `recording_time_s` is 0; by default the first."""
-    ranges = form_ranges(observations, settings.smoothing_s)
+    ranges = form_ranges(observations, settings)
     satellites = tuple(sorted({channel.satellite for channel in observations.channels}))
     shape = len(ranges.time_s), len(satellites)
     use = np.zeros(shape, np.int8)
@@ -56,7 +57,7 @@ def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: f
     table = np.zeros(np.count_nonzero(good), FIX)
     if not good.any():
         return table
-    gps_s, galileo_s = (_clock_s(result, system)[good] for system in "GE")
+    gps_s, galileo_s = (_clock_s(ranges, result, system)[good] for system in "GE")
     table["clock_bias_s"] = np.where(np.isnan(gps_s), galileo_s, gps_s)
     table["clock_drift_ppm"] = 1e6 * result.drift_mps[good] / SPEED_OF_LIGHT_MPS
     table["inter_system_bias_s"] = galileo_s - gps_s
@@ -77,6 +78,10 @@ def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: f
     sigmas_m = np.sqrt(_local_variances(result.covariance_m2[good], lat_deg, lon_deg))
     table["sigma_east_m"], table["sigma_north_m"], table["sigma_up_m"] = sigmas_m
 
+    table["modip_region"], table["iono_disturbed"] = (
+        x[good] for x in disturbance(result.sky, data)
+    )
+
     use = result.use[good]
     names = np.array([column.satellite for column in ranges.columns])
     models, flags = np.array(result.models), np.array(list(result.flags))
@@ -88,11 +93,11 @@ def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: f
     return table
 
 
-def _clock_s(result: Estimate, system: str) -> Floats:
-    """The receiver's clock against a system's time, from the first combination that tells it."""
-    clock_m = np.full(len(result.clocks_m), np.nan)
-    for combination, values_m in zip(result.combinations, result.clocks_m.T, strict=True):
-        if combination.system == system:
+def _clock_s(ranges: Ranges, result: Estimate, system: str) -> Floats:
+    """The receiver's clock against a system's time, from the first column that tells it."""
+    clock_m = np.full(len(result.clock_m), np.nan)
+    for column, values_m in zip(ranges.columns, result.clock_m.T, strict=True):
+        if column.combination.system == system:
             clock_m = np.where(np.isnan(clock_m), values_m, clock_m)
     return clock_m / SPEED_OF_LIGHT_MPS
 

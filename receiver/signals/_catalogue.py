@@ -1,20 +1,38 @@
 """The signals that gnssrx knows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from math import sqrt
+from typing import TypeVar
 
 from receiver._errors import InputError
 from receiver.signals import _codes as codes
-from receiver.signals._signal import Component, Message, Signal, Subcarrier, System
+from receiver.signals._signal import Band, Component, Message, Signal, Subcarrier, System
+
+Entry = TypeVar("Entry")
 
 GALILEO = System("Galileo", "E", assigned_prns=36, defined_prns=50)
 GPS = System("GPS", "G", assigned_prns=32, defined_prns=32)
 SYSTEMS = {system.letter: system for system in (GALILEO, GPS)}
 
+_I_THEN_F, _F_THEN_I = (Message.INAV, Message.FNAV), (Message.FNAV, Message.INAV)
+_LNAV = (Message.LNAV,)
+# A system's bands are in the order in which they are preferred, alone and as a second frequency.
+BANDS = {
+    band.name: band
+    for band in (
+        Band("E1", GALILEO, 1575.42e6, ("1C", "1X", "1B"), _I_THEN_F, "bgd_e5b_s", 0, 0o007),
+        Band("E5a", GALILEO, 1176.45e6, ("5Q", "5X", "5I"), _F_THEN_I, "bgd_e5a_s", 0, 0o070),
+        Band("E5b", GALILEO, 1207.14e6, ("7Q", "7X", "7I"), _I_THEN_F[:1], "bgd_e5b_s", 0, 0o700),
+        Band("E5", GALILEO, 1191.795e6, ("8Q", "8X", "8I"), _F_THEN_I, "bgd_e5a_s", 0.2, 0o770),
+        Band("E6", GALILEO, 1278.75e6, ("6C", "6X", "6B"), _I_THEN_F[:1], "bgd_e5b_s", 1.5, 0o007),
+        Band("L1CA", GPS, 1575.42e6, ("1C",), _LNAV, "tgd_s", 0, 0o77),
+        Band("L2", GPS, 1227.6e6, ("2W", "2P", "2Y", "2L", "2X", "2S"), _LNAV, "tgd_s", 0, 0o77),
+        Band("L5", GPS, 1176.45e6, ("5Q", "5X", "5I"), _LNAV, "tgd_s", 2.0, 0o77),
+    )
+}
+
 E1 = Signal(  # OS SIS ICD 2.3.3: CBOC(6,1,1/11)
-    name="E1",
-    system=GALILEO,
-    carrier_hz=1575.42e6,
+    band=BANDS["E1"],
     chip_rate_hz=1.023e6,
     code_length=4092,
     data=Component(
@@ -29,29 +47,33 @@ E1 = Signal(  # OS SIS ICD 2.3.3: CBOC(6,1,1/11)
         phase=-1,
     ),
     message=Message.INAV,
-    rinex_code="1C",
 )
 
 L1CA = Signal(  # IS-GPS-200 3.2.1.3
-    name="L1CA",
-    system=GPS,
-    carrier_hz=1575.42e6,
+    band=BANDS["L1CA"],
     chip_rate_hz=1.023e6,
     code_length=1023,
     data=Component(codes.l1_ca, symbol_rate_hz=50),
     pilot=None,
     message=Message.LNAV,
-    rinex_code="1C",
 )
 
 SIGNALS = {signal.name: signal for signal in (E1, L1CA)}
 
 
-def signals_named(names: Iterable[str]) -> tuple[Signal, ...]:
-    known = {name.lower(): signal for name, signal in SIGNALS.items()}
+def signals_named(names: Sequence[str]) -> tuple[Signal, ...]:
+    return _named(SIGNALS, names)
+
+
+def bands_named(names: Sequence[str]) -> tuple[Band, ...]:
+    return _named(BANDS, names)
+
+
+def _named(catalogue: Mapping[str, Entry], names: Sequence[str]) -> tuple[Entry, ...]:
+    known = {name.lower(): entry for name, entry in catalogue.items()}
     for name in names:
         if name.lower() not in known:
-            raise InputError(f"Unknown signal {name!r}. Choose from {', '.join(SIGNALS)}.")
+            raise InputError(f"Unknown signal {name!r}. Choose from {', '.join(catalogue)}.")
     return tuple(dict.fromkeys(known[name.lower()] for name in names))
 
 

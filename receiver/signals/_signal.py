@@ -11,6 +11,8 @@ from receiver.signals._codes import Chips, Code
 
 class Message(enum.StrEnum):
     INAV = "inav"
+    FNAV = "fnav"
+    CNAV = "cnav"
     LNAV = "lnav"
 
 
@@ -50,18 +52,50 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Signal:
-    """A data component and perhaps a pilot, of equal power."""
+class Band:
+    """A signal as far as positioning needs to know it."""
 
     name: str
     system: System
     carrier_hz: float
+    rinex_codes: tuple[str, ...]
+    """The preferred one first."""
+    clocks: tuple[Message, ...]
+    """The messages whose clock can serve, the proper one first."""
+    group_delay: str
+    """The broadcast value that relates this band to the system's first."""
+    unknown_delay_m: float
+    """What that value leaves unsaid."""
+    health_bits: int
+    """Those of RINEX's health field that speak of this band."""
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A data component and perhaps a pilot, of equal power."""
+
+    band: Band
     chip_rate_hz: float
     code_length: int
     data: Component
     pilot: Component | None
     message: Message
-    rinex_code: str
+
+    @property
+    def name(self) -> str:
+        return self.band.name
+
+    @property
+    def system(self) -> System:
+        return self.band.system
+
+    @property
+    def carrier_hz(self) -> float:
+        return self.band.carrier_hz
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -75,10 +109,6 @@ class Signal:
     @property
     def periods_per_symbol(self) -> int:
         return round(1 / (self.data.symbol_rate_hz * self.period_s))
-
-    @property
-    def wavelength_m(self) -> float:
-        return SPEED_OF_LIGHT_MPS / self.carrier_hz
 
     @property
     def main_lobes_hz(self) -> float:

@@ -7,13 +7,22 @@ from typing import NamedTuple
 from receiver._time import DAY_S, GALILEO_FIRST_WEEK, WEEK_S
 from receiver.navigation import _inav_words as inav
 from receiver.navigation import _lnav_words as lnav
-from receiver.navigation._galileo import sisa_m
+from receiver.navigation._fec2 import parity_words
+from receiver.navigation._galileo import GGTO, sisa_m
 from receiver.navigation._layout import Fields
 from receiver.navigation._records import Ephemeris, Klobuchar, LeapSeconds, NeQuick, Status
+from receiver.navigation._reduced import reference_time_s
+from receiver.navigation._ssp import PATTERNS
 from receiver.signals._signal import Message, prn_of
+from receiver.simulator._reduce import reduced_word
 
-# OS SIS ICD 4.3.3: the words of a sub-frame on E1-B, from second 1.
-_INAV_SEQUENCE = (2, 4, 6, 0, 0, 0, 0, 0, 0, 0, 1, 3, 5, 0, 0)
+# The words of two sub-frames on E1-B, from second 1. Word 22's slot has a spare word.
+_INAV_SEQUENCE = (
+    *(2, 4, 6, 7, 8, 17, 19, 16, 0, 0, 1, 3, 5, 0, 16),
+    *(2, 4, 6, 9, 10, 18, 20, 16, 0, 0, 1, 3, 5, 0, 16),
+)
+# The almanac's entries are all unused ones, and the two systems' times are the same.
+_EMPTY = dict.fromkeys(("piece", "almanac_week", "toa_s", *(field.name for field in GGTO)), 0)
 _SPARE_SAR = 1 << 21
 
 
@@ -48,21 +57,37 @@ def _index_for(accuracy_m: float, meaning: Callable[[int], float], last: int) ->
 
 
 def _inav_page(broadcast: Broadcast, time_s: int) -> int:
+    kind = _INAV_SEQUENCE[time_s % 60 // 2]
+    if kind == 16:
+        word = reduced_word(broadcast.ephemeris, reference_time_s(time_s))
+    elif kind > 16:
+        word = parity_words({k: _inav_word(broadcast, k, time_s) for k in (1, 2, 3, 4)})[kind]
+    else:
+        word = _inav_word(broadcast, kind, time_s)
+    return inav.make_page(word, sar=_SPARE_SAR, ssp=PATTERNS[time_s % 6])
+
+
+def _inav_word(broadcast: Broadcast, kind: int, time_s: int) -> int:
     health = broadcast.status.health
-    word_type = _INAV_SEQUENCE[time_s % 30 // 2]
-    fields = _common_fields(broadcast, time_s) | {
-        "word_type": word_type,
-        "week": (time_s // WEEK_S - GALILEO_FIRST_WEEK) % 4096,
-        "tow_s": time_s % WEEK_S,
-        "time_status": inav.TIME_IS_VALID,
-        "svid": prn_of(broadcast.ephemeris.satellite),
-        "sisa": _index_for(broadcast.ephemeris.accuracy_m, sisa_m, 255),
-        "e1b_validity": health & 1,
-        "e1b_health": health >> 1 & 3,
-        "e5b_validity": health >> 6 & 1,
-        "e5b_health": health >> 7 & 3,
-    }
-    return inav.make_page(inav.WORDS[word_type].encode(fields), sar=_SPARE_SAR)
+    fields = (
+        _common_fields(broadcast, time_s)
+        | _EMPTY
+        | {
+            "word_type": kind,
+            "iod": 0 if kind >= 7 else broadcast.ephemeris.iod,
+            "disturbance_flags": broadcast.nequick.disturbance_flags or 0,
+            "week": (time_s // WEEK_S - GALILEO_FIRST_WEEK) % 4096,
+            "tow_s": time_s % WEEK_S,
+            "time_status": inav.TIME_IS_VALID,
+            "svid": prn_of(broadcast.ephemeris.satellite),
+            "sisa": _index_for(broadcast.ephemeris.accuracy_m, sisa_m, 255),
+            "e1b_validity": health & 1,
+            "e1b_health": health >> 1 & 3,
+            "e5b_validity": health >> 6 & 1,
+            "e5b_health": health >> 7 & 3,
+        }
+    )
+    return inav.WORDS[kind].encode(fields)
 
 
 def _lnav_page(broadcast: Broadcast, time_s: int) -> int:

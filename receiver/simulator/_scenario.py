@@ -51,7 +51,8 @@ class Sky(Section):
     cn0_dbhz: float = Field(default=47, ge=0, le=70)
     """At the zenith, data and pilot together."""
     horizon_loss_db: float = Field(default=6, ge=0, le=40)
-    iono: Literal["klobuchar", "none"] = "klobuchar"
+    iono: Literal["auto", "nequick", "klobuchar", "none"] = "auto"
+    """auto delays each system by its own broadcast model."""
     troposphere: bool = True
     outages: tuple[Outage, ...] = ()
 

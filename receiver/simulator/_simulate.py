@@ -13,6 +13,7 @@ from receiver._arrays import Records
 from receiver._files import staging
 from receiver._geodesy import to_geodetic
 from receiver._time import WEEK_S
+from receiver.formats._rinex_writer import write_navigation
 from receiver.formats._table import write_table
 from receiver.navigation._utc import utc_text
 from receiver.positioning._fixes import FIX
@@ -53,6 +54,7 @@ def simulate(
                 if progress:
                     progress(done_s)
         _write_metadata(world, converter, draft)
+        write_navigation(draft.with_suffix(".nav.rnx"), world.data)
         write_table(draft.with_suffix(".truth.csv"), result.truth)
         described = {"scenario": scenario.model_dump(mode="json"), "satellites": result.satellites}
         draft.with_suffix(".truth.json").write_text(json.dumps(described, indent=2) + "\n")

@@ -13,8 +13,8 @@ from receiver.navigation._decode import FORMATS, decode_pages
 from receiver.navigation._message import Page
 from receiver.navigation._store import NavigationData, choose_ephemerides, latest
 from receiver.navigation._utc import leap_seconds
-from receiver.positioning import _ionosphere as ionosphere
-from receiver.positioning import _troposphere as troposphere
+from receiver.positioning._corrections import atmosphere
+from receiver.positioning._ionosphere import choose_model
 from receiver.positioning._orbit import line_of_sight
 from receiver.positioning._ranges import Combination
 from receiver.positioning._satellites import group_delay_s
@@ -78,7 +78,7 @@ class World:
         path_m = np.linalg.norm(sight_m, axis=1) + np.interp(
             recording_s, self._seconds, link.troposphere_m
         )
-        delay_s = group_delay_s(link.broadcast.status, Combination((link.signal,)))
+        delay_s = group_delay_s(link.broadcast.status, Combination((link.signal.band,)))
         sent_s = time_s - path_m / SPEED_OF_LIGHT_MPS + clock_s - delay_s
         ionosphere_s = np.interp(recording_s, self._seconds, link.ionosphere_m) / SPEED_OF_LIGHT_MPS
         return sent_s - ionosphere_s, sent_s + ionosphere_s
@@ -103,8 +103,7 @@ class World:
         receiver_m, _ = self.path(self._seconds)
         time_s = self.true_time_s(self._seconds)
         sight_m, _ = line_of_sight(sets[chosen], self.origin_s, time_s, receiver_m)
-        lat_deg, lon_deg, height_m = to_geodetic(receiver_m)
-        azimuth_deg, elevation_deg = look_angles(sight_m, lat_deg, lon_deg)
+        _, elevation_deg = look_angles(sight_m, *to_geodetic(receiver_m)[:2])
         if elevation_deg.max() < self.scenario.sky.elevation_mask_deg:
             return None
 
@@ -116,25 +115,16 @@ class World:
             leap_seconds(source, self.origin_s),
         )
         broadcast = self._as_sent(wanted, signal)
-        sky = ionosphere.Sky(
-            self.origin_s + time_s,
-            lat_deg,
-            lon_deg,
-            height_m,
-            azimuth_deg[:, None],
-            elevation_deg[:, None],
-            (receiver_m + sight_m)[:, None],
-        )
         models = NavigationData(klobuchar=[broadcast.klobuchar], nequick=[broadcast.nequick])
-        l1_m = ionosphere.l1_delay_m([self.scenario.sky.iono], sky, models)[0][:, 0]
-        zenith_m = troposphere.zenith_delay_m(self.origin_s, lat_deg, height_m)
+        alone, satellite_m = Combination((signal.band,)), (receiver_m + sight_m)[:, None]
+        model = choose_model(self.scenario.sky.iono, alone, models)
+        always = np.ones((len(time_s), 1), bool)
+        air = atmosphere(
+            self.origin_s + time_s, receiver_m, satellite_m, always, [alone], [model], models
+        )
+        troposphere_m = self.scenario.sky.troposphere * air.troposphere_m[:, 0]
         return Link(
-            satellite,
-            signal,
-            broadcast,
-            elevation_deg,
-            self.scenario.sky.troposphere * zenith_m * troposphere.obliquity(elevation_deg),
-            l1_m * Combination((signal,)).ionosphere_scale,
+            satellite, signal, broadcast, elevation_deg, troposphere_m, air.ionosphere_m[:, 0]
         )
 
     def _as_sent(self, wanted: Broadcast, signal: Signal) -> Broadcast:

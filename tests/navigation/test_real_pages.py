@@ -12,7 +12,12 @@ from receiver.navigation._store import latest
 from support import shared, shared_pages
 
 FOLDER = "vectors/nav-pages-2025-02-15"
-FILES = [("inav-e1b", "inav", 44), ("inav-e5b", "inav", 44), ("lnav-l1ca", "lnav", 13)]
+FILES = [
+    ("inav-e1b", "inav", 44),
+    ("inav-e5b", "inav", 44),
+    ("fnav-e5a", "fnav", 44),
+    ("lnav-l1ca", "lnav", 13),
+]
 
 
 def pages_of(name, message):

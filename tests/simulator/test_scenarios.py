@@ -58,7 +58,7 @@ def test_a_whole_number_of_samples_a_chip_stays_within_10_m(tmp_path):
 
 
 def test_its_geometry_equals_an_independent_simulators(tmp_path, kiel_truth):
-    sky = {"nav": shared("recordings/kiel-l1/navigation.rnx")}
+    sky = {"nav": shared("recordings/kiel-l1/navigation.rnx"), "iono": "klobuchar"}
     made = simulated(
         tmp_path, start_utc="2020-06-25T15:23:22Z", front_end={"rate_hz": 4.2e6}, sky=sky
     )

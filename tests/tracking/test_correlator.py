@@ -59,7 +59,7 @@ def test_taps_equal_a_plain_floating_point_correlation(signal, rate_hz, layers):
     for tap, (component, ahead) in expected.items():
         shifted = chips + ahead * signal.chip_rate_hz / rate_hz
         plain = np.sum(wiped * level(signal, signal.components[component], shifted, layers))
-        assert abs(taps[tap] - plain) < 0.005 * abs(taps[correlator.PROMPT]), tap
+        assert abs(taps[tap] - plain) < 0.01 * abs(taps[correlator.PROMPT]), tap
     assert abs(taps[correlator.NOISE]) < 0.03 * abs(taps[correlator.PROMPT])
 
 

@@ -1,0 +1,46 @@
+"""The commands that start from another receiver's output: decode and solve."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from receiver.cli import _options as options
+from receiver.cli._results import conclude, save
+
+
+@click.command()
+@click.argument("pages", type=options.PATH)
+@click.option(
+    "--message",
+    required=True,
+    type=click.Choice(["inav", "fnav", "cnav", "lnav"], case_sensitive=False),
+)
+@options.output("DIR", "The result folder.")
+@options.as_json
+def decode(pages: Path, message: str, output: Path, as_json: bool) -> None:
+    """Navigation data from a CSV file of pages, with the columns week, tow, prn and hex."""
+    from receiver import pipeline
+    from receiver.signals._signal import Message
+
+    _, summary = save(lambda: pipeline.decode_file(pages, Message(message)), output)
+    conclude(summary, output, as_json)
+
+
+@click.command()
+@click.argument("observations", metavar="OBS", type=options.PATH)
+@options.nav(required=True)
+@options.output("DIR", "The result folder.")
+@options.signals("E1, E5a, E5b, E5, E6, L1CA, L2, L5.  [default: all in the file]")
+@options.satellites
+@options.iono
+@options.config
+@options.threads
+@options.as_json
+def solve(observations: Path, output: Path, as_json: bool, **given: Any) -> None:
+    """Fixes from RINEX observations."""
+    from receiver import pipeline
+
+    settings = options.settings_from(given)
+    _, summary = save(lambda: pipeline.solve_file(observations, settings), output)
+    conclude(summary, output, as_json)

@@ -1,0 +1,32 @@
+"""All that a command found, as the stages left it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from receiver._settings import Settings
+from receiver.acquisition._detection import Detection
+from receiver.navigation._message import Page
+from receiver.navigation._store import NavigationData
+from receiver.navigation._timing import TimedTrack
+from receiver.positioning._fixes import Solution
+from receiver.positioning._observations import Observations
+from receiver.recording._recording import Recording
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """`decode` and `solve` start further down the chain than `run`, and leave the rest empty."""
+
+    command: Literal["run", "decode", "solve"]
+    source: Path
+    settings: Settings
+    recording: Recording | None = None
+    searches: list[Detection] = field(default_factory=list)
+    """One for each signal of each satellite that was searched for, found or not."""
+    tracks: list[TimedTrack] = field(default_factory=list)
+    pages: list[Page] = field(default_factory=list)
+    navigation: NavigationData
+    observations: Observations | None = None
+    solution: Solution | None = None
+    week_source: str | None = None

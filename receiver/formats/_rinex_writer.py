@@ -1,0 +1,156 @@
+"""Writing RINEX 3.05 navigation and observation files."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from receiver import __version__
+from receiver._arrays import Floats
+from receiver._time import DAY_S, WEEK_S, calendar_of
+from receiver.formats._rinex_nav import FNAV_SOURCES, RECORD_FIELDS
+from receiver.formats._rinex_obs import FIELD_WIDTH
+from receiver.navigation._records import Ephemeris
+from receiver.navigation._store import NavigationData, status_of
+from receiver.positioning._observations import Observations
+from receiver.signals._catalogue import BANDS
+from receiver.signals._signal import Message
+
+_SOURCES = {Message.INAV: 0b10_0000_0101, Message.FNAV: FNAV_SOURCES, Message.LNAV: 0}
+# RINEX cannot say "not received". These are Galileo's "working without guarantee".
+_HEALTH_UNKNOWN = {Message.INAV: 0o101, Message.FNAV: 0o010, Message.LNAV: 0o40}
+_NO_ACCURACY_M = {"E": -1.0, "G": 8192.0}
+
+
+def _line(content: str, label: str) -> str:
+    return f"{content:60.60}{label}"
+
+
+def _opening(kind: str, time_s: float) -> Iterator[str]:
+    yield _line(f"{'3.05':>9}{'':11}{kind:20}M: MIXED", "RINEX VERSION / TYPE")
+    # Dated by the data, so that the same input always gives the same file.
+    made = f"{'gnssrx ' + __version__:40}{calendar_of(time_s):%Y%m%d %H%M%S} GPS"
+    yield _line(made, "PGM / RUN BY / DATE")
+
+
+def _write(path: Path, lines: Iterator[str]) -> None:
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.writelines(line.rstrip() + "\n" for line in lines)
+
+
+def write_navigation(path: Path, data: NavigationData) -> None:
+    """There must be an ephemeris. The header has the latest ionosphere and time parameters."""
+    _write(path, _navigation_lines(data))
+
+
+def _navigation_lines(data: NavigationData) -> Iterator[str]:
+    ephemerides = data.all_ephemerides()
+    yield from _opening("N: GNSS NAV DATA", max(one.received_s for one in ephemerides))
+    if any(status_of(data, one) is None for one in ephemerides):
+        yield _line("Health that was not received is written as not guaranteed.", "COMMENT")
+    models: dict[str, tuple[float, ...]] = {}
+    for nequick in data.nequick[-1:]:
+        models["GAL"] = nequick.ai0_sfu, nequick.ai1_sfu_per_deg, nequick.ai2_sfu_per_deg2, 0
+    for klobuchar in data.klobuchar[-1:]:
+        models |= {"GPSA": klobuchar.alpha, "GPSB": klobuchar.beta}
+    for name, values in models.items():
+        yield _line(f"{name:5}" + "".join(f"{value:12.4E}" for value in values), "IONOSPHERIC CORR")
+    for name, offsets in sorted(data.offsets.items()):
+        if offsets and math.isfinite((last := offsets[-1]).a0_s):
+            week, tow_s = divmod(last.reference_s, WEEK_S)
+            yield _line(
+                f"{name} {last.a0_s:17.10E}{last.a1:16.9E}{tow_s:7d}{week:5d}", "TIME SYSTEM CORR"
+            )
+    for leap in data.leap_seconds[-1:]:
+        week, day = divmod(leap.midnight_s // DAY_S - 1, 7)
+        coming = f"{leap.future_s:6d}{week:6d}{day + 1:6d}" * (leap.future_s != leap.current_s)
+        yield _line(f"{leap.current_s:6d}{coming}", "LEAP SECONDS")
+    yield _line("", "END OF HEADER")
+    for ephemeris in ephemerides:
+        yield from _record(ephemeris, data)
+
+
+def _record(ephemeris: Ephemeris, data: NavigationData) -> Iterator[str]:
+    system, status = ephemeris.satellite[0], status_of(data, ephemeris)
+    week, toe_s = divmod(ephemeris.toe_s, WEEK_S)
+    fields = (vars(status) if status else {"health": _HEALTH_UNKNOWN[ephemeris.message]}) | vars(
+        ephemeris
+    )
+    fields |= {
+        "toe_s": toe_s,
+        "week": week,
+        "sent_s": ephemeris.received_s - week * WEEK_S,
+        "sources": _SOURCES[ephemeris.message],
+        "fit_interval_h": ephemeris.fit_interval_s / 3600,
+    }
+    if math.isinf(ephemeris.accuracy_m):
+        fields["accuracy_m"] = _NO_ACCURACY_M[system]
+    cells = [f"{calendar_of(ephemeris.toc_s):%Y %m %d %H %M %S}"]
+    cells += [f"{fields.get(name, 0):19.12E}" for name in RECORD_FIELDS[system]]
+    for first in range(0, len(cells), 4):
+        yield f"{'' if first else ephemeris.satellite:4}" + "".join(cells[first : first + 4])
+
+
+def write_observations(path: Path, observations: Observations, position_m: Floats) -> None:
+    """There must be an observation. `position_m` goes into the header: zeros if unknown."""
+    _write(path, _observation_lines(observations, position_m))
+
+
+def _clock_reading(origin_s: int, after_s: float) -> tuple[tuple[int, ...], float]:
+    whole_s, fraction_s = divmod(round(after_s, 7), 1)
+    date = calendar_of(origin_s + whole_s)
+    return date.timetuple()[:5], date.second + fraction_s
+
+
+def _observation_lines(o: Observations, position_m: Floats) -> Iterator[str]:
+    seen = np.isfinite(o.pseudorange_m)
+    epochs = np.flatnonzero(seen.any(axis=1))
+    present = {channel.signal for channel in o.channels}
+    bands: dict[str, list[str]] = {}
+    for name in filter(present.__contains__, BANDS):
+        bands.setdefault(BANDS[name].system.letter, []).append(name)
+
+    yield from _opening("OBSERVATION DATA", o.origin_s + o.time_s[epochs[-1]])
+    yield _line("UNKNOWN", "MARKER NAME")
+    yield _line("", "OBSERVER / AGENCY")
+    yield _line(f"{'':20}{'gnssrx':20}{__version__}", "REC # / TYPE / VERS")
+    yield _line("", "ANT # / TYPE")
+    yield _line("".join(f"{value:14.4f}" for value in position_m), "APPROX POSITION XYZ")
+    yield _line(f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N")
+    for system, names in bands.items():
+        types = [f"{kind}{BANDS[name].rinex_codes[0]}" for name in names for kind in "CLDS"]
+        for first in range(0, len(types), 13):
+            lead = "" if first else f"{system}{len(types):5d}"
+            yield _line(f"{lead:6} {' '.join(types[first : first + 13])}", "SYS / # / OBS TYPES")
+    yield _line("DBHZ", "SIGNAL STRENGTH UNIT")
+    if len(o.time_s) > 1:
+        yield _line(f"{o.time_s[1] - o.time_s[0]:10.3f}", "INTERVAL")
+    for which, epoch in (("FIRST", epochs[0]), ("LAST", epochs[-1])):
+        calendar, second = _clock_reading(o.origin_s, o.time_s[epoch])
+        yield _line(("%6d" * 5) % calendar + f"{second:13.7f}     GPS", f"TIME OF {which} OBS")
+    for system, names in bands.items():
+        for name in names:
+            yield _line(f"{system} L{BANDS[name].rinex_codes[0]}", "SYS / PHASE SHIFT")
+    yield _line("", "END OF HEADER")
+
+    for epoch in epochs.tolist():
+        records: dict[str, list[str]] = {}
+        for column in np.flatnonzero(seen[epoch]).tolist():
+            satellite, name = o.channels[column]
+            names = bands[satellite[0]]
+            cells = records.setdefault(satellite, [" " * 4 * FIELD_WIDTH] * len(names))
+            cells[names.index(name)] = _cells(o, epoch, column)
+        calendar, second = _clock_reading(o.origin_s, o.time_s[epoch])
+        yield ">" + (" %02d" * 5) % calendar + f"{second:11.7f}  0{len(records):3d}"
+        yield from (satellite + "".join(cells) for satellite, cells in records.items())
+
+
+def _cells(o: Observations, epoch: int, column: int) -> str:
+    at = epoch, column
+    lock = int(o.slip[at]) + 2 * int(o.half_cycle[at]) or " "
+    strength = min(max(int(o.cn0_dbhz[at] / 6), 1), 9)
+    return (
+        f"{o.pseudorange_m[at]:14.3f} {strength}{o.carrier_cycles[at]:14.3f}{lock}{strength}"
+        f"{o.doppler_hz[at]:14.3f} {strength}{o.cn0_dbhz[at]:14.3f}  "
+    )
