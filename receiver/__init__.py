@@ -1,3 +1,64 @@
-"""gnssrx: a software-defined GNSS receiver for recorded RF files."""
+"""gnssrx: a software-defined GNSS receiver for recorded RF files.
+
+The names in `__all__` and the functions of `receiver.plots` are the public API. They load when
+first used, so that importing the package costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from receiver._errors import InputError, NoFixError
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "NoFixError",
+    "Observations",
+    "Recording",
+    "Result",
+    "Snapshot",
+    "Track",
+    "acquire",
+    "decode",
+    "load",
+    "observe",
+    "open_recording",
+    "run",
+    "simulate",
+    "snapshot",
+    "solve",
+    "track",
+    "write_report",
+]
+
+if TYPE_CHECKING:
+    from receiver._api import (
+        Recording,
+        acquire,
+        decode,
+        load,
+        observe,
+        open_recording,
+        run,
+        simulate,
+        snapshot,
+        solve,
+        track,
+        write_report,
+    )
+    from receiver._snapshot import Snapshot
+    from receiver.formats._result import Result
+    from receiver.positioning._observations import Observations
+    from receiver.tracking._track import Track
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return importlib.import_module("receiver.plots")
+        if name in __all__:
+            return getattr(importlib.import_module("receiver._api"), name)
+        raise AttributeError(f"module 'receiver' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "plots", "__version__"]

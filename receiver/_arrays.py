@@ -15,6 +15,14 @@ Record = Any
 """One element of a structured array; kernels reach its fields as attributes."""
 
 
+def table_of(**columns: NDArray[Any]) -> Records:
+    kinds = [(name, values.dtype) for name, values in columns.items()]
+    table = np.zeros(len(next(iter(columns.values()))), kinds)
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
 def window_sums(values: NDArray[Any], first: Integers, stop: Integers) -> Floats:
     """The sum of `values[first[i]:stop[i]]` for each i."""
     running = np.concatenate(([0.0], np.cumsum(values, dtype=np.float64)))

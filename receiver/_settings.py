@@ -11,6 +11,7 @@ from typing import Any, Literal, Self, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from receiver._errors import InputError
+from receiver._files import read_text
 
 
 class Section(BaseModel):
@@ -77,6 +78,12 @@ class Settings(Section):
     position: PositionSettings = PositionSettings()
 
 
+_SHORT_NAMES = {
+    "recording": tuple(RecordingSettings.model_fields),
+    "acquisition": ("sensitivity",),
+    "position": ("iono",),
+}
+
 Model = TypeVar("Model", bound=Section)
 
 
@@ -90,6 +97,28 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}.") from None
+
+
+def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> Settings:
+    """Options by their short names, over the file that `config` names, over `base`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    values = base.model_dump(exclude_unset=True) if base else {}
+    if path := given.pop("config", None):
+        from_file = parse_toml(read_text(Path(path)), str(path))
+        # Files that a settings file names lie beside it, wherever it is used from.
+        if nav := validate(Settings, from_file, str(path)).nav:
+            from_file["nav"] = [Path(path).parent / name for name in nav]
+        values = overlay(values, from_file)
+    for name in ("signals", "satellites"):
+        if isinstance(given.get(name), str):
+            given[name] = [part.strip() for part in given[name].split(",")]
+    if isinstance(given.get("nav"), str | os.PathLike):
+        given["nav"] = [given["nav"]]
+    short = {
+        section: {name: given.pop(name) for name in names if name in given}
+        for section, names in _SHORT_NAMES.items()
+    }
+    return validate(Settings, overlay(overlay(values, given), short), "Options")
 
 
 def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """A fix from a few milliseconds: assisted acquisition, then the coarse-time solution."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,10 @@ _HEIGHTS_M = (-1000.0, 20_000.0)
 _LARGEST_SIGMA_M = 500.0
 
 
-class Snapshot(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """A fix from a few milliseconds."""
+
     lat_deg: float
     lon_deg: float
     height_m: float

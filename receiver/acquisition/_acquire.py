@@ -63,16 +63,19 @@ def acquire(
             continue
         blocks = max(1, depth.search_points // search_size(signal))
         search = Search(baseband, blocks, (low_hz, high_hz))
-        ranked = (
-            sorted(p, reverse=True) for p in pool.map(search.peaks, map(prn_of, missing[signal]))
+        looks = dict(
+            zip(missing[signal], pool.map(search.look, map(prn_of, missing[signal])), strict=True)
         )
         chance = settings.false_alarm_probability / (search.size * len(search.dopplers_hz))
         # Strongest first, for each one found is cancelled before the weaker ones are judged.
-        for peaks, satellite in sorted(zip(ranked, missing[signal], strict=True), reverse=True):
-            candidates = [candidate for _, candidate in peaks[: depth.candidates]]
+        for satellite in sorted(looks, key=lambda name: looks[name].peaks[0], reverse=True):
+            candidates = looks[satellite].candidates(depth.candidates)
             outcome = judge(baseband, satellite, candidates, depth.verify_s, chance)
             start = first_sample + outcome.code_start_sample * recording.rate_hz / baseband.rate_hz
-            outcomes[satellite, signal.name] = replace(outcome, code_start_sample=start)
+            surface = looks[satellite].surface if outcome.found else None
+            outcomes[satellite, signal.name] = replace(
+                outcome, code_start_sample=start, surface=surface
+            )
             if outcome.found:
                 missing[signal].remove(satellite)
                 if outcome.cn0_dbhz >= _TRUSTED_CN0_DBHZ:

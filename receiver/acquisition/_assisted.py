@@ -39,13 +39,13 @@ def acquire_assisted(
         expected_hz = {name: hz + offset_hz for name, hz in predictions[signal].items()}
         window_hz = min(expected_hz.values()) - doubt_hz, max(expected_hz.values()) + doubt_hz
         search = Search(baseband, baseband.periods, window_hz)
-        ranked = {
-            name: sorted(search.peaks(prn_of(name), _rows(search, hz, doubt_hz)), reverse=True)
+        looks = {
+            name: search.look(prn_of(name), _rows(search, hz, doubt_hz))
             for name, hz in expected_hz.items()
         }
-        for name in sorted(ranked, key=ranked.__getitem__, reverse=True):
-            candidates = [candidate for _, candidate in ranked[name][:_CANDIDATES]]
-            chance = false_alarm / (search.size * len(ranked[name]))
+        for name in sorted(looks, key=lambda name: looks[name].peaks[0], reverse=True):
+            candidates = looks[name].candidates(_CANDIDATES)
+            chance = false_alarm / (search.size * len(looks[name].peaks))
             outcomes.append(judge(baseband, name, candidates, baseband.duration_s, chance))
         errors_hz = [
             outcome.doppler_hz - dopplers_hz[outcome.satellite]
@@ -75,8 +75,8 @@ def _common_offset_hz(
     offsets_hz = np.arange(-limit_hz, limit_hz, 25.0)
     score: Floats = np.zeros(len(offsets_hz))
     for name, doppler_hz in dopplers_hz.items():
-        rows = _rows(search, doppler_hz, limit_hz)
-        heights = np.array([height for height, _ in search.peaks(prn_of(name), rows)])
+        surface = search.look(prn_of(name), _rows(search, doppler_hz, limit_hz)).surface
         # The logarithm keeps one strong satellite, or its mirror image, from outvoting the rest.
-        score += np.interp(doppler_hz + offsets_hz, search.dopplers_hz[rows], np.log(heights + 1))
+        heights = np.log(surface.heights.max(axis=1) + 1)
+        score += np.interp(doppler_hz + offsets_hz, surface.dopplers_hz, heights)
     return float(offsets_hz[score.argmax()])

@@ -1,13 +1,13 @@
 """Deciding whether a candidate is a satellite."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from receiver.acquisition._baseband import Baseband
 from receiver.acquisition._refine import Correlator
-from receiver.acquisition._search import Candidate
+from receiver.acquisition._search import Candidate, Surface
 from receiver.signals._signal import prn_of
 
 # Refinement looks between the cells of the search. Rice's formula for the number of peaks of a
@@ -29,6 +29,7 @@ class Detection:
     statistic: float
     """Power at the peak over the noise power; `threshold` is in the same unit."""
     threshold: float
+    surface: Surface | None = field(default=None, compare=False, repr=False)
 
     @property
     def found(self) -> bool:

@@ -19,6 +19,7 @@ from receiver.signals._signal import Signal
 from receiver.signals._waveform import code_spectrum
 
 _THIRDS_PER_STEP = 2  # Doppler steps of 2/3 of an FFT bin lose 0.5 dB on average
+_STRETCHES = 64  # of code phase, in the surface that is kept for plots
 _BATCH_POINTS = 32768  # transformed in one call; more would leave the level 2 cache
 
 
@@ -26,6 +27,21 @@ class Candidate(NamedTuple):
     doppler_hz: float
     start_sample: float
     """Of the code, in the baseband."""
+
+
+class Surface(NamedTuple):
+    dopplers_hz: Floats
+    heights: Floats
+    """By Doppler and by stretch of code phase: the highest power there, over the row's mean."""
+
+
+class Look(NamedTuple):
+    peaks: list[tuple[float, Candidate]]
+    """The highest at each Doppler with its height, in falling order."""
+    surface: Surface
+
+    def candidates(self, count: int) -> list[Candidate]:
+        return [candidate for _, candidate in self.peaks[:count]]
 
 
 def search_size(signal: Signal) -> int:
@@ -59,16 +75,15 @@ class Search:
     def dopplers_hz(self) -> Floats:
         return self._thirds * self._third_hz
 
-    def peaks(self, prn: int, rows: slice = slice(None)) -> list[tuple[float, Candidate]]:
-        """The highest peak at each Doppler, and its height.
-
-        That is against the row's own mean, which a narrowband interferer raises too.
-        """
+    def look(self, prn: int, rows: slice = slice(None)) -> Look:
+        """Each Doppler is judged against its own mean, which a narrowband interferer raises too."""
         samples_per_lag = self.baseband.period_samples / self.size
-        found = zip(
-            self.dopplers_hz[rows].tolist(), map(_peak, self.powers(prn, rows)), strict=True
-        )
-        return [(height, Candidate(hz, lag * samples_per_lag)) for hz, (lag, height) in found]
+        dopplers_hz, peaks, surface = self.dopplers_hz[rows], [], []
+        for doppler_hz, power in zip(dopplers_hz.tolist(), self.powers(prn, rows), strict=True):
+            lag, heights = _peaks(power)
+            peaks.append((float(heights.max()), Candidate(doppler_hz, lag * samples_per_lag)))
+            surface.append(heights)
+        return Look(sorted(peaks, reverse=True), Surface(dopplers_hz, np.array(surface)))
 
     def powers(self, prn: int, rows: slice = slice(None)) -> Iterator[Floats]:
         """For each Doppler, the power at each code phase, summed over blocks and components."""
@@ -121,6 +136,19 @@ def _add_squares(pairs: Floats, total: Floats) -> None:
         total[k] += pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]
 
 
-def _peak(power: Floats) -> tuple[int, float]:
-    lag = int(power.argmax())
-    return lag, float(power[lag]) * len(power) / (float(power.sum()) or 1)
+@vector_kernel
+def _peaks(power: Floats) -> tuple[int, Floats]:
+    """The lag of the highest power; and the highest in each stretch, over the mean."""
+    # Powers are not negative, so they order as their bits do, and integers vectorise better.
+    stretches = power.view(np.int32).reshape(_STRETCHES, -1)
+    highest, total = np.zeros(_STRETCHES, np.int32), np.float32(0)
+    for k in range(len(power)):
+        total += power[k]
+    for stretch in range(_STRETCHES):
+        most = np.int32(0)
+        for k in range(stretches.shape[1]):
+            most = max(most, stretches[stretch, k])
+        highest[stretch] = most
+    best = highest.argmax()
+    scale = np.float32(len(power) / total if total > 0 else 0)
+    return best * stretches.shape[1] + stretches[best].argmax(), highest.view(np.float32) * scale

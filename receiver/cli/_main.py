@@ -9,7 +9,7 @@ import click
 
 from receiver import __version__
 from receiver._errors import InputError, NoFixError
-from receiver.cli import _postprocess, _receive, _simulate
+from receiver.cli import _postprocess, _receive, _results, _simulate
 from receiver.cli._terminal import NoteHandler, note
 
 
@@ -40,6 +40,7 @@ class _Group(click.Group):
         _receive.snapshot,
         _postprocess.decode,
         _postprocess.solve,
+        _results.report,
         _simulate.simulate,
         _simulate.demo,
     ],

@@ -2,24 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-
-if TYPE_CHECKING:
-    from receiver._settings import Settings
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 PATH = click.Path(path_type=Path, readable=False)
-# Where each option goes in the settings.
-_SECTIONS = {
-    "recording": (
-        *("format", "rate_hz", "if_hz", "center_hz", "invert", "skip_s", "duration_s", "date"),
-    ),
-    "acquisition": ("sensitivity",),
-    "position": ("iono",),
-}
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -35,15 +24,6 @@ def _number(flag: str, name: str, unit: str, text: str) -> Decorator:
     return click.option(flag, name, type=float, metavar=unit, help=text)
 
 
-def _names(flag: str, text: str) -> Decorator:
-    def split(
-        context: click.Context, option: click.Parameter, value: str | None
-    ) -> list[str] | None:
-        return [name.strip() for name in value.split(",")] if value else None
-
-    return click.option(flag, callback=split, metavar="A,B", help=text)
-
-
 recording = _together(
     click.option(
         "--format", metavar="NAME", help="Sample format: ci8, cu8, ri8, ci16_le, cf32_le, ci1..."
@@ -57,11 +37,13 @@ recording = _together(
     _number("--skip", "skip_s", "S", "Seconds to pass over at the start."),
     _number("--duration", "duration_s", "S", "Seconds to use."),
 )
-satellites = _names("--satellites", "Only these, named as in RINEX: E07,G16.")
+satellites = click.option(
+    "--satellites", metavar="A,B", help="Only these, named as in RINEX: E07,G16."
+)
 
 
 def signals(choices: str) -> Decorator:
-    return _names("--signals", f"From {choices}")
+    return click.option("--signals", metavar="A,B", help=f"From {choices}")
 
 
 selection = _together(signals("E1, L1CA.  [default: all that the band holds]"), satellites)
@@ -97,16 +79,9 @@ def output(metavar: str, text: str, **more: Any) -> Decorator:
     return click.option("-o", "--output", type=PATH, metavar=metavar, help=text, **more)
 
 
-def settings_from(options: dict[str, Any]) -> "Settings":
-    from receiver._files import read_text
-    from receiver._settings import Settings, overlay, parse_toml, validate
-
-    given = {name: value for name, value in options.items() if value not in (None, ())}
-    values = {}
-    if path := given.pop("config", None):
-        values = parse_toml(read_text(path), str(path))
-        # Files that a settings file names lie beside it, wherever the command is run from.
-        values["nav"] = [path.parent / nav for nav in validate(Settings, values, str(path)).nav]
-    for section, names in _SECTIONS.items():
-        given[section] = {name: given.pop(name) for name in names if name in given}
-    return validate(Settings, overlay(values, given), "Options")
+truth = click.option(
+    "--truth",
+    metavar="LAT,LON,HEIGHT|FILE",
+    help="For the report: the true place, or a CSV file of the true path.",
+)
+report = _together(click.option("--report", is_flag=True, help="Write report.html too."), truth)

@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
+import receiver
 from receiver.cli import _options as options
-from receiver.cli._results import conclude, save
+from receiver.cli._results import checked_truth, conclude
 
 
 @click.command()
@@ -20,11 +21,7 @@ from receiver.cli._results import conclude, save
 @options.as_json
 def decode(pages: Path, message: str, output: Path, as_json: bool) -> None:
     """Navigation data from a CSV file of pages, with the columns week, tow, prn and hex."""
-    from receiver import pipeline
-    from receiver.signals._signal import Message
-
-    _, summary = save(lambda: pipeline.decode_file(pages, Message(message)), output)
-    conclude(summary, output, as_json)
+    conclude(receiver.decode(pages, output, message=message), output, as_json)
 
 
 @click.command()
@@ -34,13 +31,19 @@ def decode(pages: Path, message: str, output: Path, as_json: bool) -> None:
 @options.signals("E1, E5a, E5b, E5, E6, L1CA, L2, L5.  [default: all in the file]")
 @options.satellites
 @options.iono
+@options.report
 @options.config
 @options.threads
 @options.as_json
-def solve(observations: Path, output: Path, as_json: bool, **given: Any) -> None:
+def solve(
+    observations: Path,
+    nav: tuple[Path, ...],
+    output: Path,
+    report: bool,
+    truth: str | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
     """Fixes from RINEX observations."""
-    from receiver import pipeline
-
-    settings = options.settings_from(given)
-    _, summary = save(lambda: pipeline.solve_file(observations, settings), output)
-    conclude(summary, output, as_json)
+    known = checked_truth(truth)
+    conclude(receiver.solve(observations, nav, output, **given), output, as_json, report, known)

@@ -1,19 +1,15 @@
 """The commands that read a recording: run, acquire and snapshot."""
 
-from datetime import datetime
+import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from receiver._errors import InputError, NoFixError
+import receiver
 from receiver.cli import _options as options
 from receiver.cli import _terminal as terminal
-from receiver.cli._results import conclude, save
-
-if TYPE_CHECKING:
-    from receiver._settings import Settings
-    from receiver.formats._findings import Findings
+from receiver.cli._results import checked_truth, conclude
 
 
 @click.command()
@@ -25,31 +21,35 @@ if TYPE_CHECKING:
 @options.nav()
 @options.date
 @options.sensitivity
+@options.report
 @options.threads
 @options.config
 @options.as_json
-def run(recordings: tuple[Path, ...], output: Path, as_json: bool, **given: Any) -> None:
+def run(
+    recordings: tuple[Path, ...],
+    output: Path,
+    report: bool,
+    truth: str | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
     """From a recording to positions."""
     if len(recordings) > 1:
-        raise InputError(
-            "Give one recording: E1 and L1 C/A, the signals that are read, share a band."
-        )
-    _, summary = receive(recordings[0], output, options.settings_from(given))
-    conclude(summary, output, as_json)
+        raise receiver.InputError("Give one recording: E1 and L1 C/A share a band.")
+    known = checked_truth(truth)
+    conclude(
+        receive(recordings[0], output, given | {"nav": given["nav"] or None}),
+        output,
+        as_json,
+        report,
+        known,
+    )
 
 
-def receive(path: Path, output: Path, settings: "Settings") -> tuple["Findings", dict[str, Any]]:
-    from receiver.recording._recording import open_recording
-
-    recording = open_recording(path, settings)
-
-    def work() -> "Findings":
-        from receiver import pipeline
-
-        with terminal.progress("Tracking", recording.duration_s) as advance:
-            return pipeline.run(recording, settings, advance)
-
-    return save(work, output)
+def receive(path: Path, output: Path, given: dict[str, Any]) -> "receiver.Result":
+    recording = receiver.open_recording(path, **given)
+    with terminal.progress("Tracking", recording.duration_s) as advance:
+        return receiver.run(recording, output, progress=advance)
 
 
 @click.command()
@@ -62,30 +62,18 @@ def receive(path: Path, output: Path, settings: "Settings") -> tuple["Findings",
 @options.as_json
 def acquire(recording: Path, as_json: bool, **given: Any) -> None:
     """List the satellites in the first moments of a recording."""
-    from receiver import pipeline
-    from receiver.recording._recording import open_recording
-
-    settings = options.settings_from(given)
-    found = [d for d in pipeline.acquire(open_recording(recording, settings), settings) if d.found]
+    table = receiver.acquire(recording, **given)
     rows = [
-        {
-            "satellite": detection.satellite,
-            "signal": detection.signal,
-            "doppler_hz": round(detection.doppler_hz, 1),
-            "code_start_sample": round(detection.code_start_sample, 2),
-            "cn0_dbhz": round(detection.cn0_dbhz, 1),
-        }
-        for detection in found
+        (satellite, signal, round(doppler_hz, 1), round(start, 2), round(cn0_dbhz, 1))
+        for satellite, signal, doppler_hz, start, cn0_dbhz in table.tolist()
     ]
     if as_json:
-        terminal.print_json(rows)
+        terminal.print_json([dict(zip(table.dtype.names, row, strict=True)) for row in rows])
     elif rows:
-        header = ("sat", "signal", "Doppler Hz", "code start", "dB-Hz")
-        terminal.print_table(
-            header, [[str(cell) for cell in row.values()] for row in rows], "<<>>>"
-        )
+        cells = [(*row[:2], f"{row[2]:.1f}", f"{row[3]:.2f}", f"{row[4]:.1f}") for row in rows]
+        terminal.print_table(("sat", "signal", "Doppler Hz", "code start", "dB-Hz"), cells, "<<>>>")
     if not rows:
-        raise NoFixError(
+        raise receiver.NoFixError(
             "No satellite found. Check --format, --rate and --if, or try --sensitivity high."
         )
 
@@ -98,28 +86,21 @@ def acquire(recording: Path, as_json: bool, **given: Any) -> None:
 @options.recording
 @options.selection
 @options.iono
+@options.sensitivity
 @options.config
 @options.threads
 @options.as_json
-def snapshot(recording: Path, time: str, near: str, as_json: bool, **given: Any) -> None:
+def snapshot(
+    recording: Path, nav: tuple[Path, ...], time: str, near: str, as_json: bool, **given: Any
+) -> None:
     """A fix from a few milliseconds, with the orbits and a rough time and place."""
-    from receiver._snapshot import snapshot as solve_snapshot
-    from receiver.formats._rinex_nav import read_navigation
-    from receiver.recording._recording import open_recording
-
-    try:
-        utc = datetime.fromisoformat(time)
-    except ValueError:
-        raise InputError(f"--time {time!r} is not a time like 2021-11-22T12:40:00.") from None
     try:
         lat_deg, lon_deg = map(float, near.split(","))
     except ValueError:
-        raise InputError(f"--near {near!r} is not LAT,LON in degrees, like 51.76,-1.26.") from None
-    settings = options.settings_from(given)
-    opened, data = open_recording(recording, settings), read_navigation(settings.nav)
-    fix = solve_snapshot(opened, data, utc, lat_deg, lon_deg, settings)
+        raise receiver.InputError(f"--near {near!r} is not LAT,LON, like 51.76,-1.26.") from None
+    fix = receiver.snapshot(recording, nav, time, (lat_deg, lon_deg), **given)
     if as_json:
-        terminal.print_json(fix._asdict())
+        terminal.print_json(dataclasses.asdict(fix))
     else:
         place = terminal.place_text(fix.lat_deg, fix.lon_deg, fix.height_m)
         click.echo(f"{place}, good to about {fix.sigma_horizontal_m:.0f} m, at {fix.utc}")

@@ -1,38 +1,66 @@
-"""Saving a command's results, and telling the user about them."""
+"""Telling the user about a command's results, and the report command."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from receiver._errors import NoFixError
+import click
+
+import receiver
+from receiver.cli import _options as options
 from receiver.cli import _terminal as terminal
 
 if TYPE_CHECKING:
-    from receiver.formats._findings import Findings
+    from receiver.formats._truth import Truth
 
 
-def save(work: Callable[[], "Findings"], output: Path) -> tuple["Findings", dict[str, Any]]:
-    """The folder is tried before the work starts, and changed only once it is done."""
-    from receiver._files import staging
-    from receiver.formats._folder import FILES, write_folder
-    from receiver.formats._summary import summarise
+def checked_truth(given: str | None) -> "Truth | None":
+    """Read before the work starts, so that a mistake in it costs no time."""
+    from receiver.formats._truth import read_truth
 
-    with staging(output, replaces=FILES) as folder:
-        findings = work()
-        summary = summarise(findings)
-        write_folder(folder, findings, summary)
-    return findings, summary
+    return None if given is None else read_truth(given)
 
 
-def conclude(summary: dict[str, Any], output: Path, as_json: bool) -> None:
+def conclude(
+    result: "receiver.Result",
+    output: Path,
+    as_json: bool,
+    report: bool = False,
+    truth: "Truth | None" = None,
+) -> None:
+    summary: dict[str, Any] = result.summary
     for warning in summary["warnings"]:
         terminal.note(f"Warning: {warning}")
+    if truth:
+        summary = summary | {"error": truth.statistics(result.fixes)}
     if as_json:
         terminal.print_json(summary)
     else:
         terminal.print_summary(summary)
+    if report:
+        from receiver.report._page import write_page
+
+        terminal.note(f"The report is {write_page(output, result, truth)}")
     if not (
         summary["funnel"]["synchronised"] if summary["command"] == "decode" else summary["fix"]
     ):
-        raise NoFixError(summary["verdict"])
+        raise receiver.NoFixError(summary["verdict"])
     terminal.note(f"Results are in {output}")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@options.truth
+@click.option(
+    "--figures",
+    type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
+    multiple=True,
+    help="Save each figure in DIR/figures too. May be repeated.",
+)
+@options.as_json
+def report(folder: Path, truth: str | None, figures: tuple[str, ...], as_json: bool) -> None:
+    """Draw report.html from a result folder."""
+    path = receiver.write_report(folder, truth=truth, figures=figures)
+    if as_json:
+        terminal.print_json({"report": str(path)})
+    else:
+        click.echo(path)

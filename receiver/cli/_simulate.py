@@ -12,7 +12,6 @@ from receiver.cli._receive import receive
 from receiver.cli._results import conclude
 
 if TYPE_CHECKING:
-    from receiver._settings import Settings
     from receiver.simulator._simulate import Simulation
 
 DEMO_SCENARIO = Path(__file__).parents[1] / "simulator" / "demo.toml"
@@ -25,7 +24,7 @@ DEMO_SCENARIO = Path(__file__).parents[1] / "simulator" / "demo.toml"
 @options.as_json
 def simulate(scenario: Path, output: Path, as_json: bool, **given: Any) -> None:
     """Make a SigMF recording and its truth from a scenario file."""
-    made = _make(scenario, output, options.settings_from(given))
+    made = _make(scenario, output, given["threads"])
     if as_json:
         terminal.print_json({"recording": str(made.recording), "satellites": made.satellites})
     else:
@@ -39,32 +38,25 @@ def simulate(scenario: Path, output: Path, as_json: bool, **given: Any) -> None:
 @options.threads
 @options.as_json
 def demo(output: Path, as_json: bool, **given: Any) -> None:
-    """Simulate a drive, receive it, and compare with the truth."""
+    """Simulate a drive, receive it, compare with the truth, and write the report."""
     from receiver._files import staging
+    from receiver.formats._folder import DEMO_TRUTH
     from receiver.formats._table import write_table
-    from receiver.positioning._accuracy import errors_m, statistics
+    from receiver.formats._truth import read_truth
 
-    settings = options.settings_from(given)
     # The samples are large and easily made again, so they are not kept.
     with staging(output) as folder, tempfile.TemporaryDirectory(dir=folder) as scratch:
-        made = _make(DEMO_SCENARIO, Path(scratch) / "demo", settings)
-        result, summary = receive(made.recording, output, settings)
-        write_table(folder / "truth.csv", made.truth)
-    assert result.solution
-    error = statistics(errors_m(result.solution.fixes, made.truth)) if summary["fix"] else None
-    conclude(summary | {"error": error}, output, as_json)
-    if error and not as_json:
-        click.echo(
-            f"Error against the truth, RMS: {error['horizontal_rms_m']:.2f} m horizontal, "
-            f"{error['vertical_rms_m']:.2f} m vertical"
-        )
+        made = _make(DEMO_SCENARIO, Path(scratch) / "demo", given["threads"])
+        result = receive(made.recording, output, given)
+        write_table(folder / DEMO_TRUTH, made.truth)
+    conclude(result, output, as_json, report=True, truth=read_truth(output / DEMO_TRUTH))
 
 
-def _make(scenario_path: Path, output: Path, settings: "Settings") -> "Simulation":
-    from receiver._settings import thread_count
+def _make(scenario_path: Path, output: Path, threads: int | None) -> "Simulation":
+    from receiver._settings import settings_from, thread_count
     from receiver.simulator import _simulate
     from receiver.simulator._scenario import read_scenario
 
-    scenario = read_scenario(scenario_path)
+    scenario, threads = read_scenario(scenario_path), settings_from({"threads": threads}).threads
     with terminal.progress("Simulating", scenario.duration_s) as advance:
-        return _simulate.simulate(scenario, output, thread_count(settings.threads), advance)
+        return _simulate.simulate(scenario, output, thread_count(threads), advance)

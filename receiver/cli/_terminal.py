@@ -89,5 +89,12 @@ def print_summary(summary: dict[str, Any]) -> None:
         click.echo(
             f"Median position: {place_text(fix['lat_deg'], fix['lon_deg'], fix['height_m'])}"
         )
+        if error := summary.get("error"):
+            click.echo(
+                f"Error against the truth, RMS: {error['horizontal_rms_m']:.2f} m horizontal, "
+                f"{error['vertical_rms_m']:.2f} m vertical"
+            )
+        elif "error" in summary:
+            note("Warning: no fix lies within the time that the truth covers.")
     elif summary["command"] == "decode":
         click.echo(f"\n{summary['verdict']}")

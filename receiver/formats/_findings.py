@@ -1,7 +1,6 @@
 """All that a command found, as the stages left it."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal
 
 from receiver._settings import Settings
@@ -19,7 +18,7 @@ class Findings:
     """`decode` and `solve` start further down the chain than `run`, and leave the rest empty."""
 
     command: Literal["run", "decode", "solve"]
-    source: Path
+    source: str
     settings: Settings
     recording: Recording | None = None
     searches: list[Detection] = field(default_factory=list)

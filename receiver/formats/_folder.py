@@ -1,54 +1,143 @@
-"""The result folder."""
+"""Writing and reading the result folder."""
 
 import json
+import re
+import zipfile
 from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from receiver._arrays import Records
+from receiver._errors import InputError
+from receiver._files import read_text, staging
 from receiver._geodesy import to_ecef
-from receiver.formats import _navigation_tables as tables
+from receiver.formats import _exports as exports
+from receiver.formats import _navigation_tables as navigation
 from receiver.formats._findings import Findings
-from receiver.formats._pages import page_table
+from receiver.formats._result import Result, tabulate
 from receiver.formats._rinex_writer import write_navigation, write_observations
-from receiver.formats._table import write_table
+from receiver.formats._summary import FORMAT_VERSION
+from receiver.formats._table import make_table, read_table, write_table
+from receiver.positioning._fixes import FIX
+from receiver.signals._catalogue import SIGNALS
+from receiver.tracking._track import Track
 
-FILES = (
-    *(
-        "summary.json",
-        "fixes.csv",
-        "pages.csv",
-        "tracking.npz",
-        "navigation.rnx",
-        "observations.rnx",
-    ),
-    *(f"{name}.csv" for name in tables.NAMES),
+REPORT, FIGURES, DEMO_TRUTH = "report.html", "figures", "demo-truth.csv"
+_FIGURE_NAME = re.compile(r"\d\d-[\w-]+\.(png|svg|pdf)")
+_TABLES = ("pages", *navigation.NAMES)
+_FILES = (
+    *("summary.json", "fixes.csv", "tracking.npz", "diagnostics.npz", REPORT, DEMO_TRUTH),
+    *("navigation.rnx", "observations.rnx", *exports.NAMES, *(f"{name}.csv" for name in _TABLES)),
 )
-"""All that a command may write."""
+_TRACK_ARRAYS = ("history", "symbols", "shape")
+_TRACK_COLUMNS = ("satellite", "signal", "rate_hz", "start_sample", "ending")
 
 
-def write_folder(folder: Path, findings: Findings, summary: dict[str, Any]) -> None:
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    if findings.solution:
-        write_table(folder / "fixes.csv", findings.solution.fixes)
-    if findings.command == "solve":
-        return
-    write_table(folder / "pages.csv", page_table(findings.pages), exact=True)
-    for name, table in tables.navigation_tables(findings.navigation, findings.pages).items():
+def produce(work: Callable[[], Findings], folder: Path | None, inputs: Iterable[Path]) -> Result:
+    """The folder is tried before the work starts, and changed only once it is done."""
+    if folder is None:
+        return tabulate(work())
+    for path in inputs:
+        if path.name in _FILES and path.resolve() == (folder / path.name).resolve():
+            raise InputError(f"The results would replace {path}, an input. Choose another folder.")
+    with staging(folder, replaces=_earlier_files(folder)) as scratch:
+        findings = work()
+        result = tabulate(findings)
+        _write(scratch, findings, result)
+    return result
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """Of an earlier result, which must not be left among the new. Nothing else is ever removed."""
+    try:
+        _read_summary(folder)
+    except InputError:
+        return []
+    figures = [path for path in folder.glob(f"{FIGURES}/*") if _FIGURE_NAME.fullmatch(path.name)]
+    return [*_FILES, *(f"{FIGURES}/{path.name}" for path in figures)]
+
+
+def _write(folder: Path, findings: Findings, result: Result) -> None:
+    (folder / "summary.json").write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
+    for name, table in result.tables.items():
         write_table(folder / f"{name}.csv", table, exact=True)
-    if findings.navigation.all_ephemerides():
+    if findings.solution:
+        write_table(folder / "fixes.csv", result.fixes)
+        np.savez(folder / "diagnostics.npz", allow_pickle=False, **result._diagnostics)
+    if len(result.fixes):
+        exports.write_exports(folder, result.fixes, findings.source)
+    if findings.command != "solve" and findings.navigation.all_ephemerides():
         write_navigation(folder / "navigation.rnx", findings.navigation)
-    if findings.observations and np.isfinite(findings.observations.pseudorange_m).any():
-        fix = summary["fix"]
+    if result.tracks:
+        np.savez(folder / "tracking.npz", **_track_arrays(result.tracks))
+    observations, fix = findings.observations, result.summary["fix"]
+    if findings.command == "run" and observations and np.isfinite(observations.pseudorange_m).any():
         place_m = to_ecef(fix["lat_deg"], fix["lon_deg"], fix["height_m"]) if fix else np.zeros(3)
-        write_observations(folder / "observations.rnx", findings.observations, place_m)
-    if findings.recording:
-        arrays: dict[str, Any] = {}
-        seen = Counter[str]()
-        for timed in findings.tracks:
-            channel = f"{timed.track.satellite}_{timed.track.signal}"
-            seen[channel] += 1
-            arrays[f"{channel}_{seen[channel]}_history"] = timed.track.history
-            arrays[f"{channel}_{seen[channel]}_symbols"] = timed.track.symbols
-        np.savez(folder / "tracking.npz", **arrays)
+        write_observations(folder / "observations.rnx", observations, place_m)
+
+
+def _track_arrays(tracks: Sequence[Track]) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    rows, seen = [], Counter[str]()
+    for track in tracks:
+        channel = f"{track.satellite}_{track.signal}"
+        seen[channel] += 1
+        name = f"{channel}_{seen[channel]}"
+        arrays |= {f"{name}_{part}": getattr(track, part) for part in _TRACK_ARRAYS}
+        sync_period = np.nan if track.sync_period is None else track.sync_period
+        first_symbol_s = (
+            track.start_sample / track.rate_hz + sync_period * SIGNALS[track.signal].period_s
+        )
+        rows.append(
+            {"name": name}
+            | {column: getattr(track, column) for column in _TRACK_COLUMNS}
+            | {"sync_period": float(sync_period), "first_symbol_s": first_symbol_s}
+        )
+    return {"tracks": make_table(rows)} | arrays
+
+
+def load(folder: Path) -> Result:
+    summary = _read_summary(folder)
+    paths = {name: folder / f"{name}.csv" for name in _TABLES}
+    tables = {name: read_table(path) for name, path in paths.items() if path.exists()}
+    is_solved = summary["command"] != "decode"
+    fixes = read_table(folder / "fixes.csv", FIX) if is_solved else np.zeros(0, FIX)
+    diagnostics = _read_arrays(folder / "diagnostics.npz") if is_solved else {}
+    has_tracks = summary["command"] == "run" and summary["funnel"]["acquired"]
+    arrays = _read_arrays(folder / "tracking.npz") if has_tracks else {}
+    tracks = [_track(row, arrays) for row in arrays.get("tracks", ())]
+    return Result(summary, fixes, tables, tracks, diagnostics, folder / "navigation.rnx")
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    try:
+        summary = json.loads(read_text(path))
+        is_newer = summary["format_version"] > FORMAT_VERSION
+        maker = summary["gnssrx_version"]
+    except InputError:
+        raise InputError(f"{folder} is not a result folder: it has no summary.json.") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or was not written by gnssrx.") from None
+    if is_newer:
+        raise InputError(f"{folder} was written by gnssrx {maker}. Upgrade to open it.")
+    return summary
+
+
+def _read_arrays(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return dict(arrays)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        raise InputError(f"{path} is missing or damaged. Make the results again.") from None
+
+
+def _track(row: Records, arrays: dict[str, Any]) -> Track:
+    return Track(
+        sync_period=None if np.isnan(row["sync_period"]) else int(row["sync_period"]),
+        **{column: row[column].item() for column in _TRACK_COLUMNS},
+        **{part: arrays[f"{row['name']}_{part}"] for part in _TRACK_ARRAYS},
+    )

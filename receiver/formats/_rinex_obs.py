@@ -9,7 +9,7 @@ import numpy as np
 
 from receiver._errors import InputError
 from receiver.formats._rinex import Header, Line, read_rinex
-from receiver.positioning._observations import Channel, Observations
+from receiver.positioning._observations import Channel, Observations, blank_observations
 from receiver.signals._catalogue import SYSTEMS
 from receiver.signals._signal import Band
 
@@ -50,7 +50,7 @@ def read_observations(path: Path, bands: Sequence[Band]) -> Observations:
                         row = index, code_m, *rest, int(lock) | (epoch.flag == _POWER_FAILURE)
                         rows.setdefault(Channel(satellite, band.name), []).append(row)
 
-    result = Observations.empty(origin_s, time_s, sorted(rows))
+    result = blank_observations(origin_s, time_s[0], time_s, sorted(rows))
     tables = result.pseudorange_m, result.carrier_cycles, result.doppler_hz, result.cn0_dbhz
     for column, channel in enumerate(result.channels):
         at, *values, lock = np.array(rows[channel]).T

@@ -45,7 +45,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "gnssrx_version": __version__,
         "command": findings.command,
-        "source": str(findings.source),
+        "source": findings.source,
         "duration_s": recording.duration_s if recording else None,
         "verdict": _verdict(findings, funnel, satellites),
         "warnings": _warnings(findings, fix),

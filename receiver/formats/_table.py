@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from receiver._arrays import Records
+from receiver._arrays import Records, table_of
 from receiver._errors import InputError
 from receiver._files import read_text
 
@@ -18,6 +18,13 @@ _DECIMALS = (
     *(("bias_s", 12), ("_s", 9), ("_deg", 9), ("_ppm", 6)),
     *(("dop", 2), ("disturbed", 0), ("", 4)),
 )
+# For reading back. Hexadecimal text can look like a number, and a real number can be whole.
+_TEXT_COLUMNS = {
+    *("satellite", "satellites", "signal", "message", "hex", "hkroot", "mack", "beacon"),
+    *("parameters", "content", "encoded"),
+}
+_FLAG_COLUMNS = {"crc_ok", "reduced"}
+_REAL_ENDINGS = ("_m", "_rad", "_radps", "_ps", "af0_s", "af1", "a_s", "b_s", "gd_s", "time_s")
 
 
 def make_table(rows: Sequence[Mapping[str, Any]], names: Iterable[str] = ()) -> Records:
@@ -26,10 +33,7 @@ def make_table(rows: Sequence[Mapping[str, Any]], names: Iterable[str] = ()) -> 
         name: np.array([math.nan if row[name] is None else row[name] for row in rows])
         for name in (rows[0] if rows else names)
     }
-    table = np.zeros(len(rows), [(name, values.dtype) for name, values in columns.items()])
-    for name, values in columns.items():
-        table[name] = values
-    return table
+    return table_of(**columns)
 
 
 def write_table(path: Path, table: Records, exact: bool = False) -> None:
@@ -49,15 +53,17 @@ def write_table(path: Path, table: Records, exact: bool = False) -> None:
         writer.writerows(zip(*columns, strict=True))
 
 
-def read_rows(path: Path, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
+def read_rows(
+    path: Path, required: Sequence[str], any_of: Sequence[str] = ()
+) -> list[tuple[int, dict[str, str]]]:
     """Each row with its line number, from a CSV file as we write it or a spreadsheet saves it."""
     lines = read_text(path).split("\n")
     for first, line in enumerate(lines[:50]):  # a title or comments may come before the header
         for delimiter in ",;\t| ":
             names = [name.strip(' "').lower() for name in line.strip().split(delimiter)]
-            if set(required) <= set(names):
+            if set(required) <= set(names) and (not any_of or set(any_of) & set(names)):
                 return _rows(path, lines, first, delimiter)
-    raise InputError(f"{path} has no header line with the columns {', '.join(required)}.")
+    raise InputError(f"{path} has no header line with the columns {', '.join(required or any_of)}.")
 
 
 def _rows(
@@ -77,3 +83,29 @@ def _rows(
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}.") from None
     return rows
+
+
+def read_table(path: Path, dtype: np.dtype[Any] | None = None) -> Records:
+    """A table that `write_table` wrote. Without a `dtype`, each column's follows from its cells."""
+    names = dtype.names if dtype is not None and dtype.names else ()
+    rows = read_rows(path, names)
+    columns = {}
+    for name in names or (rows[0][1] if rows else ("empty",)):
+        cells = np.array([row[name] for _, row in rows], str)
+        kind = dtype[name] if dtype is not None else _kind(name, cells)
+        try:
+            columns[name] = cells.astype(kind) if kind.kind == "U" else _numbers(cells).astype(kind)
+        except ValueError:
+            raise InputError(f"{path} is damaged: the column {name} should hold numbers.") from None
+    return table_of(**columns)
+
+
+def _numbers(cells: np.ndarray) -> np.ndarray:
+    return np.where(cells == "", "nan", cells).astype(float)
+
+
+def _kind(name: str, cells: np.ndarray) -> np.dtype[Any]:
+    if name in _TEXT_COLUMNS:
+        return cells.dtype
+    is_whole = not name.endswith(_REAL_ENDINGS) and np.char.isdigit(cells).all()
+    return np.dtype(bool if name in _FLAG_COLUMNS else int if is_whole else float)

@@ -45,13 +45,13 @@ class Epoch(NamedTuple):
 
 
 def time_tracks(
-    tracks: Sequence[Track], rate_hz: float, hint_s: int | None
+    tracks: Sequence[Track], hint_s: int | None
 ) -> tuple[list[TimedTrack], Epoch | None]:
     """`hint_s` is a GPS time near the recording's, for messages that do not tell the whole week."""
     found = [find_pages(t.symbols, FORMATS[SIGNALS[t.signal].message]) for t in tracks]
     stamped = [_stamps(track, pages) for track, pages in zip(tracks, found, strict=True)]
     starts = [
-        (stamp, round(_recording_time_s(track, period, rate_hz)))
+        (stamp, round(_recording_time_s(track, period)))
         for track, stamps in zip(tracks, stamped, strict=True)
         for period, stamp in stamps
     ]
@@ -61,9 +61,7 @@ def time_tracks(
         signal = SIGNALS[track.signal]
         spans = []
         if epoch:
-            spans = _spans(track, stamps, rate_hz, epoch.start_s) or _cycle_span(
-                track, rate_hz, epoch
-            )
+            spans = _spans(track, stamps, epoch.start_s) or _cycle_span(track, epoch)
         periods = [_period_of(track, page) for page in pages]
         dated = [
             Page(
@@ -73,7 +71,7 @@ def time_tracks(
                 page.bits,
                 page.valid,
                 signal.name,
-                round(_recording_time_s(track, period, rate_hz), 3),
+                round(_recording_time_s(track, period), 3),
             )
             for page, period in zip(pages, periods, strict=True)
         ]
@@ -86,8 +84,8 @@ def _period_of(track: Track, page: FoundPage) -> int:
     return track.sync_period + page.first_symbol * SIGNALS[track.signal].periods_per_symbol
 
 
-def _recording_time_s(track: Track, period: int, rate_hz: float) -> float:
-    return track.detection.code_start_sample / rate_hz + period * SIGNALS[track.signal].period_s
+def _recording_time_s(track: Track, period: int) -> float:
+    return track.start_sample / track.rate_hz + period * SIGNALS[track.signal].period_s
 
 
 def _stamps(track: Track, pages: Sequence[FoundPage]) -> list[tuple[int, Stamp]]:
@@ -112,15 +110,13 @@ def _find_epoch(stamps: Sequence[tuple[Stamp, int]], hint_s: int | None) -> Epoc
     return Epoch(statistics.median_low(starts_s), source)
 
 
-def _spans(
-    track: Track, stamps: Sequence[tuple[int, Stamp]], rate_hz: float, start_s: int
-) -> list[Span]:
+def _spans(track: Track, stamps: Sequence[tuple[int, Stamp]], start_s: int) -> list[Span]:
     """Where stamps disagree, samples were lost between them, and that stretch has no time."""
     period_ms = round(1000 * SIGNALS[track.signal].period_s)
 
     def period_zero_ms(stamped: tuple[int, Stamp]) -> int:
         period, stamp = stamped
-        expected_s = start_s + round(_recording_time_s(track, period, rate_hz))
+        expected_s = start_s + round(_recording_time_s(track, period))
         return 1000 * nearest(stamp.tow_s, WEEK_S, expected_s) - period * period_ms
 
     page_periods = 1000 * FORMATS[SIGNALS[track.signal].message].page_s // period_ms
@@ -134,14 +130,14 @@ def _spans(
     return spans
 
 
-def _cycle_span(track: Track, rate_hz: float, epoch: Epoch) -> list[Span]:
+def _cycle_span(track: Track, epoch: Epoch) -> list[Span]:
     """For a track without a time stamp: a cycle in its symbols, and the other tracks' time."""
     signal = SIGNALS[track.signal]
     find_cycle = FORMATS[signal.message].find_cycle
     if track.sync_period is None or not find_cycle or not (cycle := find_cycle(track.symbols)):
         return []
     period = track.sync_period + cycle.symbol * signal.periods_per_symbol
-    expected_s = epoch.start_s + round(_recording_time_s(track, period, rate_hz))
+    expected_s = epoch.start_s + round(_recording_time_s(track, period))
     time_s = nearest(0, cycle.length_s, expected_s)
     if abs(time_s - expected_s) > 1:
         return []

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from receiver._arrays import Booleans, Floats, Integers
+from receiver._arrays import Booleans, Floats, Integers, Records, table_of
 from receiver._geodesy import SPEED_OF_LIGHT_MPS
+from receiver._time import WEEK_S
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._timing import Span, TimedTrack
 from receiver.signals._catalogue import SIGNALS
@@ -22,11 +23,14 @@ class Channel(NamedTuple):
     signal: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observations:
     """Arrays by epoch and channel, with NaN where there is nothing. The signs are RINEX's."""
 
     origin_s: int
+    """Whole GPS seconds from 1980."""
+    start_s: float
+    """The receiver's clock at the first sample, or else at the first epoch."""
     time_s: Floats
     """The receiver's clock at each epoch, in GPS seconds after `origin_s`."""
     channels: tuple[Channel, ...]
@@ -41,12 +45,18 @@ class Observations:
     half_cycle: Booleans
     """The carrier may be half a cycle out."""
 
-    @classmethod
-    def empty(cls, origin_s: int, time_s: Floats, channels: Sequence[Channel]) -> Self:
-        shape = len(time_s), len(channels)
-        blank = [np.full(shape, np.nan) for _ in range(4)]
-        flags = [np.zeros(shape, bool) for _ in range(2)]
-        return cls(origin_s, time_s, tuple(channels), *blank, *flags)
+    def table(self) -> Records:
+        """One row for each observation, with the receiver's time as a week and a second of it."""
+        epochs, columns = np.nonzero(np.isfinite(self.pseudorange_m))
+        weeks, tow_s = np.divmod(self.origin_s % WEEK_S + self.time_s[epochs], WEEK_S)
+        names = np.array(self.channels, str).reshape(-1, 2)[columns]
+        return table_of(
+            gps_week=self.origin_s // WEEK_S + weeks.astype(int),
+            gps_tow_s=tow_s,
+            satellite=names[:, 0],
+            signal=names[:, 1],
+            **{f.name: getattr(self, f.name)[epochs, columns] for f in fields(self)[4:]},
+        )
 
     def select(self, signals: Sequence[str] = (), satellites: Sequence[str] = ()) -> Self:
         """Only these signals and satellites; all, where none are named."""
@@ -55,8 +65,17 @@ class Observations:
             for index, (satellite, signal) in enumerate(self.channels)
             if (not signals or signal in signals) and (not satellites or satellite in satellites)
         ]
-        tables = {f.name: getattr(self, f.name)[:, kept] for f in fields(self)[3:]}
+        tables = {f.name: getattr(self, f.name)[:, kept] for f in fields(self)[4:]}
         return replace(self, channels=tuple(self.channels[k] for k in kept), **tables)
+
+
+def blank_observations(
+    origin_s: int, start_s: float, time_s: Floats, channels: Sequence[Channel]
+) -> Observations:
+    shape = len(time_s), len(channels)
+    tables: list[Any] = [np.full(shape, np.nan) for _ in range(4)]
+    tables += [np.zeros(shape, bool) for _ in range(2)]
+    return Observations(origin_s, start_s, time_s, tuple(channels), *tables)
 
 
 class ReceiverClock(NamedTuple):
@@ -64,30 +83,28 @@ class ReceiverClock(NamedTuple):
 
     origin_s: int
     start_s: float
-    rate_hz: float
 
 
-def rough_clock(tracks: Sequence[TimedTrack], rate_hz: float) -> ReceiverClock | None:
+def rough_clock(tracks: Sequence[TimedTrack]) -> ReceiverClock | None:
     """Right to some 20 ms: the signals took about that much more than the shortest flight."""
     firsts = [(t, t.spans[0]) for t in tracks if t.spans]
     if not firsts:
         return None
-    timed, span = min(firsts, key=lambda first: first[0].track.detection.code_start_sample)
+    timed, span = min(firsts, key=lambda first: first[0].track.start_sample)
     origin_s, milliseconds = divmod(span.period_zero_ms, 1000)
-    start_s = milliseconds / 1000 - timed.track.detection.code_start_sample / rate_hz
-    return ReceiverClock(origin_s, start_s + _SHORTEST_FLIGHT_S, rate_hz)
+    start_s = milliseconds / 1000 - timed.track.start_sample / timed.track.rate_hz
+    return ReceiverClock(origin_s, start_s + _SHORTEST_FLIGHT_S)
 
 
-def observe(
-    tracks: Sequence[TimedTrack], clock: ReceiverClock, duration_s: float, rate_hz: float
-) -> Observations:
+def observe(tracks: Sequence[TimedTrack], clock: ReceiverClock, rate_hz: float) -> Observations:
     """Observations whenever the clock reads a multiple of 1 / `rate_hz` in the day."""
+    duration_s = max((timed.track.time_s.max(initial=0) for timed in tracks), default=0)
     tick_zero_s = clock.origin_s % 86400
     first = math.ceil((tick_zero_s + clock.start_s) * rate_hz)
     last = math.floor((tick_zero_s + clock.start_s + duration_s) * rate_hz)
     time_s = (np.arange(first, last + 1) - tick_zero_s * rate_hz) / rate_hz
     channels = sorted({Channel(t.track.satellite, t.track.signal) for t in tracks if t.spans})
-    observations = Observations.empty(clock.origin_s, time_s, channels)
+    observations = blank_observations(clock.origin_s, clock.start_s, time_s, channels)
     for timed in tracks:
         for span in timed.spans:
             column = channels.index(Channel(timed.track.satellite, timed.track.signal))
@@ -99,7 +116,7 @@ def _observe_span(
     timed: TimedTrack, span: Span, clock: ReceiverClock, into: Observations, column: int
 ) -> None:
     rows, signal = timed.track.history, SIGNALS[timed.track.signal]
-    row_s = clock.start_s + rows["sample"] / clock.rate_hz
+    row_s = clock.start_s + timed.track.time_s
     counted = (rows["period"] >= span.first_period) & (rows["period"] < span.last_period)
     row_arcs = np.where(timed.track.trusted & counted, timed.track.arcs, -1)
 

@@ -17,13 +17,7 @@ from receiver.positioning._solver import Estimate, estimate
 _EPOCHS_AT_ONCE = 2048  # bounds the memory
 
 
-def solve(
-    observations: Observations,
-    data: NavigationData,
-    settings: PositionSettings,
-    start_s: float | None = None,
-) -> Solution:
-    """`start_s` is the receiver's time at which `recording_time_s` is 0; by default the first."""
+def solve(observations: Observations, data: NavigationData, settings: PositionSettings) -> Solution:
     ranges = form_ranges(observations, settings)
     satellites = tuple(sorted({channel.satellite for channel in observations.channels}))
     shape = len(ranges.time_s), len(satellites)
@@ -34,9 +28,7 @@ def solve(
     for first in range(0, shape[0] if ranges.columns else 0, _EPOCHS_AT_ONCE):
         part = ranges.part(slice(first, first + _EPOCHS_AT_ONCE))
         result = estimate(part, data, settings)
-        tables.append(
-            _tabulate(part, result, data, ranges.time_s[0] if start_s is None else start_s)
-        )
+        tables.append(_tabulate(part, result, data, observations.start_s))
         epochs.append(first + np.flatnonzero(result.is_fix))
         for index, column in enumerate(part.columns):
             at = satellites.index(column.satellite)

@@ -1,12 +1,16 @@
 """What the spectrum of the samples says about the front end."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver._arrays import Complexes, Floats
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
 
 _BINS = 256
+_SURVEY_BINS, _PIECES, _PIECE_SAMPLES = 512, 240, 8192
 _EDGE_DROP = 0.25  # -6 dB
 
 
@@ -29,3 +33,34 @@ def usable_bandwidth_hz(recording: Recording, signal: Signal, first_sample: int)
     inside = offset_hz <= signal.chip_rate_hz
     faded = (around < _EDGE_DROP * np.median(around[inside])) & ~inside
     return min(2 * float(offset_hz[faded].min(initial=np.inf)), limit_hz)
+
+
+def survey(recording: Recording) -> dict[str, NDArray[Any]]:
+    """Spectrum, spectrogram and histogram, from short pieces spread over the whole recording."""
+    size = min(_PIECE_SAMPLES, recording.sample_count)
+    count = min(_PIECES, recording.sample_count // size)
+    firsts = np.linspace(0, recording.sample_count - size, count).astype(int)
+    values = np.array([recording.read_values(first, size) for first in firsts.tolist()], np.float32)
+    scaled = values / (np.abs(values).max() or 1)
+    samples = scaled.view(np.complex64) if recording.format.is_complex else scaled
+    samples = samples - samples.mean()
+    power = np.array([power_spectrum(piece, _SURVEY_BINS) for piece in samples])
+    frequency_hz = np.fft.fftfreq(_SURVEY_BINS, 1 / recording.rate_hz)
+    if recording.conjugate:
+        frequency_hz = -frequency_hz
+    order = np.argsort(frequency_hz)[0 if recording.format.is_complex else _SURVEY_BINS // 2 :]
+    power = power[:, order] / (np.median(power) or 1)
+
+    rails = values.reshape(-1, recording.format.values_per_sample).T[:, :: max(count // 32, 1)]
+    low, high = float(rails.min()), float(rails.max())
+    if recording.format.dtype.kind != "f":  # whole steps, or some bins would hold more levels
+        edges = np.arange(low - 0.5, high + 0.5 + (step := (high - low) // 256 + 1), step)
+    else:
+        edges = np.linspace(low - (low == high), high + (low == high), 129)
+    return {
+        "spectrogram_time_s": (firsts + size / 2) / recording.rate_hz,
+        "spectrogram_frequency_hz": frequency_hz[order],
+        "spectrogram_power": power.astype(np.float32),
+        "histogram_edges": edges,
+        "histogram_share": np.array([np.histogram(rail, edges)[0] / len(rail) for rail in rails]),
+    }

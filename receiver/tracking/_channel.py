@@ -48,7 +48,7 @@ def track_block(
     """Track every code period that ends in the block, appending to `history` and `symbols`."""
     state = states[0]
     nco = state.nco
-    while state.ending == Ending.NONE and state.row_count < len(history):
+    while state.ending == Ending.END_OF_FILE and state.row_count < len(history):
         _set_code_rate(state, plan, replica)
         if nco.start_sample + int(nco.start_fraction + nco.period_samples) >= block.stop_sample:
             return

@@ -32,9 +32,10 @@ class Schedule:
         wanted: Mapping[Signal, Sequence[str]],
         settings: AcquisitionSettings,
         pool: Executor,
+        given: Sequence[Detection] | None,
     ) -> None:
         self._recording, self._wanted, self._settings = recording, wanted, settings
-        self._pool = pool
+        self._pool, self._given = pool, given
         self._losses: dict[tuple[str, str], _Loss] = {}
         self._last_search_s: int | None = None
         self._wait_s = 1
@@ -49,7 +50,10 @@ class Schedule:
     def search(self, second: int, first_sample: int, active: Sequence[Tracker]) -> list[Detection]:
         busy = {(t.detection.satellite, t.detection.signal) for t in active}
         outcomes = []
-        if self._is_full_search_due(second, len({satellite for satellite, _ in busy})):
+        is_due = self._is_full_search_due(second, len({satellite for satellite, _ in busy}))
+        if second == 0 and self._given is not None:
+            outcomes = list(self._given)
+        elif is_due:
             wanted = {
                 signal: [name for name in names if (name, signal.name) not in busy]
                 for signal, names in self._wanted.items()

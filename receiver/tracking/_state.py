@@ -10,7 +10,8 @@ from receiver.tracking._correlator import NCO
 
 
 class Ending(enum.IntEnum):
-    NONE = 0
+    END_OF_FILE = 0
+    """Or still running."""
     NO_SYNC = 1
     LOST = 2
     SYMBOLS_MOVED = 3

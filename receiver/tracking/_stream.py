@@ -26,10 +26,14 @@ def track_recording(
     settings: Settings,
     pool: Executor,
     progress: Callable[[float], None] | None = None,
+    given: Sequence[Detection] | None = None,
     block_frames: int = BLOCK_FRAMES,
 ) -> tuple[list[Detection], list[Track]]:
-    """The search's outcome for each wanted satellite, and the tracks of those that were found."""
-    schedule = Schedule(recording, wanted, settings.acquisition, pool)
+    """The search's outcome for each wanted satellite, and the tracks of those that were found.
+
+    Detections that are `given` take the place of the first search.
+    """
+    schedule = Schedule(recording, wanted, settings.acquisition, pool, given)
     # Searches start on the frame grid, at the "seconds" nearest to the real ones.
     second_samples = round(recording.rate_hz / FRAME_SAMPLES) * FRAME_SAMPLES
     block_samples = block_frames * FRAME_SAMPLES
@@ -68,8 +72,8 @@ def track_recording(
         if progress:
             progress(block.stop_sample / recording.rate_hz)
 
-    tracks += [tracker.finish() for tracker in active]
-    tracks.sort(key=lambda t: (t.satellite, t.signal, t.detection.code_start_sample))
+    tracks += pool.map(Tracker.finish, active)
+    tracks.sort(key=lambda t: (t.satellite, t.signal, t.start_sample))
     return [schedule.outcomes[key] for key in sorted(schedule.outcomes)], tracks
 
 

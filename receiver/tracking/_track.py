@@ -1,4 +1,4 @@
-"""A track: one signal of one satellite, from a detection until it was lost or the file ended."""
+"""What tracking leaves behind, and which parts of it can be trusted."""
 
 import functools
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver._arrays import Booleans, Floats, Integers, Records, centred_sums
-from receiver.acquisition._detection import Detection
 from receiver.signals._catalogue import SIGNALS
+from receiver.signals._signal import prn_of
 from receiver.tracking._lock import PHASE_LOCK_LEVEL
 from receiver.tracking._state import Ending
 
@@ -16,25 +16,34 @@ _SLIP_RISK = 0.75  # of the discriminator's range
 _DOUBT_S = 2.0  # how long a side peak or moved symbols may have gone unnoticed
 
 
-@dataclass(frozen=True)
+SHAPE = np.dtype([("lag_chips", "f4"), ("correlation", "f4")])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Track:
-    detection: Detection
+    """One signal of one satellite, from its detection until it was lost or the file ended."""
+
+    satellite: str
+    signal: str
+    rate_hz: float
+    start_sample: float
+    """Where code period 0 of the track starts."""
+    sync_period: int | None
+    """The code period at which the first symbol starts; None if the edges were never found."""
+    ending: str
+    """end_of_file, lost, no_sync or symbols_moved."""
     history: Records
-    """One row for each integration; see `HISTORY`."""
+    """One row for each integration."""
     symbols: Floats
     """Soft data symbols in units of the noise, positive for logic 0. Without a pilot, or where
     the phase slipped, the sign may be the other way."""
-    sync_period: int | None
-    """The code period at which the first symbol starts."""
-    ending: Ending
+    shape: Records
+    """The correlation against the lag, over a short stretch in lock. Empty if there was none."""
 
     @property
-    def satellite(self) -> str:
-        return self.detection.satellite
-
-    @property
-    def signal(self) -> str:
-        return self.detection.signal
+    def time_s(self) -> Floats:
+        """Of each row of the history, from the first sample used."""
+        return self.history["sample"] / self.rate_hz
 
     @property
     def phase_locked(self) -> bool:
@@ -47,7 +56,7 @@ class Track:
         secondary = SIGNALS[self.signal].components[0].secondary
         if self.sync_period is None or secondary is None:
             return None
-        return -self.sync_period % len(secondary(int(self.satellite[1:])))
+        return -self.sync_period % len(secondary(prn_of(self.satellite)))
 
     @functools.cached_property
     def trusted(self) -> Booleans:
@@ -68,7 +77,7 @@ class Track:
         time_s = rows["period"] * signal.period_s
         for moved_s in time_s[rows["side_peak"]]:
             trusted &= (time_s < moved_s - _DOUBT_S) | (time_s > moved_s + 0.2)
-        if self.ending == Ending.SYMBOLS_MOVED:
+        if self.ending == Ending.SYMBOLS_MOVED.name.lower():
             trusted &= time_s < time_s[-1] - _DOUBT_S
         return trusted
 

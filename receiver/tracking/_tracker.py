@@ -1,5 +1,6 @@
 """One channel's compiled loop, with the memory that it works in."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -16,8 +17,9 @@ from receiver.tracking._lock import PHASE_LOCK_LEVEL
 from receiver.tracking._loops import dll_memory_s, phase_gains
 from receiver.tracking._replica import make_replica
 from receiver.tracking._samples import Block
+from receiver.tracking._shape import measure_shape
 from receiver.tracking._state import HISTORY, STATE, Ending, Memory, Plan
-from receiver.tracking._track import Track
+from receiver.tracking._track import SHAPE, Track
 
 _BUFFERED_PERIODS = 4096
 
@@ -30,7 +32,7 @@ class Tracker:
         bandwidth_hz: float,
         settings: TrackingSettings,
     ) -> None:
-        self.detection = detection
+        self._recording, self.detection = recording, detection
         signal, prn = SIGNALS[detection.signal], prn_of(detection.satellite)
         stretch = 1 / (1 + detection.doppler_hz / signal.carrier_hz)
         period_samples = signal.period_s * recording.rate_hz * stretch
@@ -64,7 +66,7 @@ class Tracker:
 
     @property
     def has_ended(self) -> bool:
-        return bool(self._state["ending"] != Ending.NONE)
+        return bool(self._state["ending"] != Ending.END_OF_FILE)
 
     @property
     def was_synchronised(self) -> bool:
@@ -97,8 +99,19 @@ class Tracker:
     def finish(self) -> Track:
         self._save()
         history, symbols = (np.concatenate(parts) for parts in zip(*self._saved, strict=True))
-        sync_period = int(self._state["sync_period"]) if self.was_synchronised else None
-        return Track(self.detection, history, symbols, sync_period, Ending(self._state["ending"]))
+        track = Track(
+            satellite=self.detection.satellite,
+            signal=self.detection.signal,
+            rate_hz=self._recording.rate_hz,
+            start_sample=self.detection.code_start_sample,
+            sync_period=int(self._state["sync_period"]) if self.was_synchronised else None,
+            ending=Ending(self._state["ending"]).name.lower(),
+            history=history,
+            symbols=symbols,
+            shape=np.zeros(0, SHAPE),
+        )
+        shape = measure_shape(self._recording, track, self._replica, self._states["nco"].copy())
+        return dataclasses.replace(track, shape=shape)
 
     def _save(self) -> None:
         rows, symbols = self._state["row_count"], self._state["symbol_count"]

@@ -1,0 +1,211 @@
+"""The public functions. Each checks its arguments, and calls the pipeline.
+
+`options` are the command line's (format, rate_hz, if_hz, signals, iono, nav, config, ...), or whole
+sections of the settings: `tracking={"pll_bandwidth_hz": 10}`.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from receiver import _snapshot, pipeline
+from receiver._arrays import Complexes, Records
+from receiver._errors import InputError
+from receiver._settings import Settings, settings_from, thread_count
+from receiver._snapshot import Snapshot
+from receiver.acquisition._detection import Detection
+from receiver.formats import _folder
+from receiver.formats._result import Result
+from receiver.formats._rinex_nav import read_navigation
+from receiver.navigation._store import NavigationData
+from receiver.navigation._timing import time_tracks
+from receiver.positioning._observations import Observations
+from receiver.recording import _recording
+from receiver.signals._signal import Message
+from receiver.tracking._track import Track
+
+File = str | os.PathLike[str]
+Navigation = Result | File | Sequence[File]
+
+_DETECTION = np.dtype(
+    [("satellite", "U8"), ("signal", "U12")]
+    + [(name, "f8") for name in ("doppler_hz", "code_start_sample", "cn0_dbhz")]
+)
+
+
+class Recording:
+    """A file of samples with its description. Make one with `open_recording`."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self._path, self._settings = path, settings
+        self._opened = _recording.open_recording(path, settings)
+
+    def __repr__(self) -> str:
+        return f"<Recording {self._path}: {self.duration_s:g} s at {self.rate_hz / 1e6:g} Msps>"
+
+    @property
+    def rate_hz(self) -> float:
+        return self._opened.rate_hz
+
+    @property
+    def duration_s(self) -> float:
+        return self._opened.duration_s
+
+    def read(self, first: int, count: int) -> Complexes:
+        """Up to `count` samples from sample `first`, without their mean and at unit power."""
+        if not 0 <= first < self._opened.sample_count or count < 1:
+            raise InputError(f"Ask for samples from 0 to {self._opened.sample_count - 1}.")
+        return self._opened.read(first, count)
+
+
+def open_recording(recording: Recording | File, **options: Any) -> Recording:
+    """Check a file against its description. The options stay with it for the stages that follow."""
+    if isinstance(recording, Recording):
+        return Recording(recording._path, settings_from(options, recording._settings))
+    return Recording(Path(recording), settings_from(options))
+
+
+def run(
+    recording: Recording | File,
+    output: File | None = None,
+    *,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Result:
+    """The whole chain, saved if `output` names a folder. `progress` is told the seconds done."""
+    source = open_recording(recording, **options)
+    opened, settings = source._opened, source._settings
+    inputs = opened.path, *settings.nav
+    return _folder.produce(lambda: pipeline._run(opened, settings, progress), _path(output), inputs)
+
+
+def acquire(recording: Recording | File, **options: Any) -> Records:
+    """The satellites in the first moments: a table with the columns of `gnssrx acquire --json`."""
+    source = open_recording(recording, **options)
+    outcomes = pipeline._acquire(source._opened, source._settings)
+    names = _DETECTION.names or ()
+    return np.array(
+        [tuple(getattr(d, name) for name in names) for d in outcomes if d.found], _DETECTION
+    )
+
+
+def track(recording: Recording | File, detections: Records = None, **options: Any) -> list[Track]:
+    """Follow the satellites of `detections`, a table like `acquire`'s; by default, all."""
+    if detections is None:
+        source = open_recording(recording, **options)
+        return pipeline._track(source._opened, source._settings)[1]
+    rows = np.atleast_1d(detections)[list(_DETECTION.names or ())].tolist()
+    if not rows:
+        return []
+    given = [Detection(*row, statistic=1, threshold=0) for row in rows]  # type: ignore[misc]
+    chosen = {"satellites": [d.satellite for d in given], "signals": [d.signal for d in given]}
+    source = open_recording(recording, **options | chosen)
+    carriers = {(signal.name, signal.system.letter) for signal in source._opened.signals}
+    for d in given:
+        is_inside = (
+            abs(d.doppler_hz) < 1e6 and 0 <= d.code_start_sample < source._opened.sample_count
+        )
+        if (d.signal, d.satellite[0]) not in carriers or not is_inside:
+            raise InputError(f"{d.satellite} on {d.signal} is no detection in this recording.")
+    return pipeline._track(source._opened, source._settings, given=given)[1]
+
+
+def decode(
+    source: Sequence[Track] | File, output: File | None = None, *, message: str = "", **options: Any
+) -> Result:
+    """Navigation data from tracks, or from a CSV file of one `message`'s pages."""
+    settings = settings_from(options)
+    if not isinstance(source, str | os.PathLike):
+        data = read_navigation(settings.nav)
+        return _folder.produce(
+            lambda: pipeline._decode(source, data, settings), _path(output), settings.nav
+        )
+    if message not in list(Message):
+        raise InputError(f"A file of pages needs a message: one of {', '.join(Message)}.")
+    path = Path(source)
+    return _folder.produce(
+        lambda: pipeline._decode_file(path, Message(message)), _path(output), [path]
+    )
+
+
+def observe(tracks: Sequence[Track], nav: Navigation = (), **options: Any) -> Observations:
+    """Ranges, phases and Dopplers. With `nav`, a first fix sets the receiver's clock."""
+    settings, (data, _) = settings_from(options), _navigation(nav)
+    timed, _ = time_tracks(tracks, pipeline._date_hint_s(settings, data))
+    return pipeline._observe(timed, data, settings)
+
+
+def solve(
+    observations: Observations | File, nav: Navigation, output: File | None = None, **options: Any
+) -> Result:
+    """Fixes from observations or a RINEX file, with what `decode` gave or navigation files."""
+    data, paths = _navigation(nav)
+    settings = settings_from(options | {"nav": paths})
+    source = observations if isinstance(observations, Observations) else Path(observations)
+    inputs = [*paths, source] if isinstance(source, Path) else paths
+    return _folder.produce(lambda: pipeline._solve(source, data, settings), _path(output), inputs)
+
+
+def snapshot(
+    recording: Recording | File,
+    nav: Navigation,
+    time: datetime | str,
+    near: tuple[float, float],
+    **options: Any,
+) -> Snapshot:
+    """A fix from milliseconds, given UTC to a few seconds and latitude and longitude to 50 km.
+
+    Raises NoFixError if there is none.
+    """
+    try:
+        utc = datetime.fromisoformat(time) if isinstance(time, str) else time
+    except ValueError:
+        raise InputError(f"{time!r} is not a time like 2021-11-22T12:40:00.") from None
+    source = open_recording(recording, **options)
+    return _snapshot.snapshot(source._opened, _navigation(nav)[0], utc, *near, source._settings)
+
+
+def simulate(scenario: File, output: File, *, threads: int | None = None) -> Path:
+    """Make a SigMF recording and its truth from a scenario file. Returns the samples' path."""
+    from receiver.simulator import _scenario, _simulate
+
+    threads = thread_count(settings_from({"threads": threads}).threads)
+    return _simulate.simulate(
+        _scenario.read_scenario(Path(scenario)), Path(output), threads
+    ).recording
+
+
+def load(folder: File) -> Result:
+    """The results that `run`, `decode` or `solve` saved."""
+    return _folder.load(Path(folder))
+
+
+def write_report(
+    folder: File,
+    *,
+    truth: tuple[float, float, float] | File | None = None,
+    figures: Sequence[str] = (),
+) -> Path:
+    """Write report.html into a result folder, and each figure as png, svg or pdf if asked."""
+    from receiver.formats._truth import read_truth
+    from receiver.report._page import write_page
+
+    kinds = [figures] if isinstance(figures, str) else figures
+    known = None if truth is None else read_truth(truth)
+    return write_page(Path(folder), load(folder), known, kinds)
+
+
+def _path(name: File | None) -> Path | None:
+    return None if name is None else Path(name)
+
+
+def _navigation(nav: Navigation) -> tuple[NavigationData, list[Path]]:
+    source = nav._navigation if isinstance(nav, Result) else nav
+    if isinstance(source, NavigationData):
+        return source, []
+    paths = [Path(source)] if isinstance(source, str | os.PathLike) else list(map(Path, source))
+    return read_navigation(paths), paths
