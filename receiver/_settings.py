@@ -143,8 +143,13 @@ def validate(model: type[Model], values: Mapping[str, Any], source: str) -> Mode
         problem = error.errors()[0]
     name = ".".join(str(part) for part in problem["loc"])
     if problem["type"] == "extra_forbidden":
-        known = {path.rpartition(".")[2]: path for path in _setting_names(model)}
-        close = difflib.get_close_matches(str(problem["loc"][-1]).lower(), known, n=1, cutoff=0.4)
+        section = "".join(f"{part}." for part in problem["loc"][:-1] if isinstance(part, str))
+        # Where two sections have a setting of one name, the user's own section wins, or the first.
+        paths = sorted(_setting_names(model), key=lambda path: not path.startswith(section))
+        known = {path.rpartition(".")[2]: path for path in reversed(paths)}
+        word = str(problem["loc"][-1]).lower()
+        close = [key for key in known if key.startswith(f"{word}_")]  # only the unit is missing
+        close = close or difflib.get_close_matches(word, known, n=1, cutoff=0.4)
         hint = f" Did you mean {known[close[0]]}?" if close else ""
         raise InputError(f"{source}: unknown setting {name}.{hint}")
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")

@@ -6,6 +6,7 @@ ci8, which its configuration file must expect, at the same rate.
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+import receiver
 from receiver._geodesy import to_ecef, to_enu
 from receiver.recording._formats import format_named
 
@@ -32,7 +34,7 @@ def measure(command: list[str], folder: Path) -> tuple[list[float], str]:
         _, status, usage = os.wait4(process.pid, 0)
         wall_s = time.perf_counter() - started
     printed = (folder / "log").read_text(errors="replace")
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 1):  # 1 is a run without a fix
         raise click.ClickException(f"{command[0]} failed:\n{printed[-2000:]}")
     return [wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024], printed
 
@@ -62,9 +64,14 @@ def main(recording: Path, peer_config: Path, name: str, rate: str, truth: str) -
         ours += ["--format", name, "--rate", rate, "--iono", "klobuchar"]
         measure(ours, folder)  # fills the compile cache
         our_costs, _ = measure(ours, folder)
-        fixes = np.genfromtxt(
-            folder / "out/fixes.csv", delimiter=",", skip_header=1, usecols=(4, 5, 6)
+        fixes = receiver.load(folder / "out").fixes
+        print("           wall s   CPU s     MB  RMS horizontal / vertical")
+        report(
+            "gnssrx", our_costs, np.array(fixes[["lat_deg", "lon_deg", "height_m"]].tolist()), place
         )
+        if not shutil.which("gnss-sdr"):
+            print("gnss-sdr is not installed")
+            return
         peer = [
             "gnss-sdr",
             f"--config_file={peer_config}",
@@ -72,8 +79,6 @@ def main(recording: Path, peer_config: Path, name: str, rate: str, truth: str) -
             "--log_dir=.",
         ]
         peer_costs, printed = measure(peer, folder)
-    print("           wall s   CPU s     MB  RMS horizontal / vertical")
-    report("gnssrx", our_costs, fixes, place)
     report("gnss-sdr", peer_costs, np.array(POSITION.findall(printed), float), place)
     print("ratio    ", *(f"{a / b:7.1f}" for a, b in zip(peer_costs, our_costs, strict=True)))
 

@@ -1,6 +1,6 @@
 # Sourced by the other scripts: makes .venv if need be, installs gnssrx into it, and activates it.
 # $1 is "" or the extras to install, such as "[dev]".
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+root=$(cd -P "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 python=${PYTHON:-python3}
 if [ ! -x "$root/.venv/bin/pip" ]; then
   "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || {
@@ -14,5 +14,6 @@ if ! cmp -s "$root/pyproject.toml" "$installed"; then
   echo "Installing gnssrx and what it needs into .venv" >&2
   "$root/.venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$1" >&2
   cp "$root/pyproject.toml" "$installed"
+  cp "$root/pyproject.toml" "$root/.venv/installed.toml"
 fi
 export PATH="$root/.venv/bin:$PATH"

@@ -1,6 +1,7 @@
 import hypothesis
 import pytest
 
+from receiver.formats._folder import produce
 from receiver.simulator._scenario import read_scenario
 from receiver.simulator._simulate import simulate
 
@@ -30,3 +31,10 @@ def drive(tmp_path_factory):
     made = simulate(scenario, tmp_path_factory.mktemp("drive") / "drive", threads=2)
     yield made
     made.recording.unlink()
+
+
+@pytest.fixture(scope="session")
+def kiel_folder(kiel, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kiel")
+    produce(lambda: kiel, folder, [])
+    return folder

@@ -15,6 +15,7 @@ from receiver import pipeline
 from receiver._settings import Settings, overlay
 from receiver._time import WEEK_S
 from receiver.cli._main import main
+from receiver.formats._truth import Truth, ecef_m, gps_time_s
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._message import Page
 from receiver.recording._recording import open_recording
@@ -67,17 +68,23 @@ def simulated(folder, **changes):
 
 def acquired(path, **settings):
     settings = Settings(**settings)
-    outcomes = pipeline.acquire(open_recording(path, settings), settings)
+    outcomes = pipeline._acquire(open_recording(path, settings), settings)
     return {outcome.satellite: outcome for outcome in outcomes if outcome.found}
 
 
 def received(path, **settings):
     settings = Settings(**settings)
-    return pipeline.run(open_recording(path, settings), settings)
+    return pipeline._run(open_recording(path, settings), settings)
 
 
 def gnssrx(*arguments):
     return CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False)
+
+
+def errors_m(fixes, truth):
+    """East, north and up, against an ECEF point or the simulator's table."""
+    is_path = truth.dtype.names
+    return (Truth(ecef_m(truth), gps_time_s(truth)) if is_path else Truth(truth)).errors_m(fixes)
 
 
 def columns(table, *names):
@@ -89,7 +96,7 @@ def rms(values):
 
 
 def needs_program(name):
-    """One of RTKLIB's programs, from Debian's rtklib package."""
+    """Chromium or one of RTKLIB's programs; .ci/run installs them."""
     if not (path := shutil.which(name)):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}")
     return path

@@ -5,16 +5,16 @@ import pytest
 
 from receiver._settings import PositionSettings
 from receiver.formats._summary import summarise
+from receiver.formats._truth import Truth
 from receiver.positioning import _klobuchar as klobuchar
 from receiver.positioning import _troposphere as troposphere
-from receiver.positioning._accuracy import errors_m, statistics
 from receiver.positioning._solve import solve
 
 from support import KIEL, columns, received, rms, shared, shared_rows
 
 
 def error(fixes, truth):
-    return statistics(errors_m(fixes, np.array(truth["position"]["ecef_m"])))
+    return Truth(np.array(truth["position"]["ecef_m"])).statistics(fixes)
 
 
 def test_all_satellites_and_no_others(kiel, kiel_truth):

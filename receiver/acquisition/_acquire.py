@@ -37,11 +37,13 @@ def acquire(
     first_sample: int = 0,
     window_hz: tuple[float, float] | None = None,
     known: Sequence[float] = (),
+    glance: bool = False,
 ) -> list[Detection]:
     """One outcome for each wanted satellite, found or not.
 
     `known` holds the Dopplers of satellites that are already tracked. All share one receiver clock,
-    so each narrows the Dopplers at which the rest can be.
+    so each narrows the Dopplers at which the rest can be. A `glance` ends after the quickest pass,
+    unless that finds something.
     """
     depths = [_SCOUT, _NORMAL] + [_DEEP] * (settings.sensitivity == "high")
     known = list(known)
@@ -56,6 +58,8 @@ def acquire(
     outcomes: dict[tuple[str, str], Detection] = {}
     missing = {signal: list(wanted[signal]) for signal in signals}
     for depth, baseband in itertools.product(depths, basebands):
+        if glance and depth is not _SCOUT and outcomes and not known:
+            break
         signal = baseband.signal
         low_hz, high_hz = window_hz or _doppler_window_hz(known, settings)
         is_narrow = high_hz - low_hz < 1.5 * settings.doppler_spread_hz

@@ -24,6 +24,7 @@ _ADVICE = {
     "ephemeris": "Decoding an ephemeris takes up to 36 s of unbroken signal; or give --nav.",
     "used": "A fix takes four usable satellites of one system, or five of two.",
 }
+_NEEDED_S = {"tracked": 0.2, "synchronised": 12, "ephemeris": 36}
 _FLAG_WARNINGS = {
     "reduced_ephemeris": "rest on reduced ephemerides, which are good to some 10 m",
     "health_unknown": "use satellites whose health was not received",
@@ -121,7 +122,10 @@ def _verdict(findings: Findings, funnel: dict[str, int], satellites: dict[str, A
     counts = ", ".join(f"{funnel[stage]} {stage}" for stage in STAGES).replace(
         " eph", " with an eph"
     )
-    return f"No fix: {counts}.{stopped} {_ADVICE[blocked]}"
+    advice = _ADVICE[blocked]
+    if findings.recording and findings.recording.duration_s < _NEEDED_S.get(blocked, 0):
+        advice = f"The recording lasts only {findings.recording.duration_s:.3g} s. {advice}"
+    return f"No fix: {counts}.{stopped} {advice}"
 
 
 def _warnings(findings: Findings, fix: dict[str, Any] | None) -> list[str]:

@@ -33,10 +33,8 @@ def _in_time(ax: Axes, result: Result, title: str, unit: str) -> None:
     draw.label(ax, title, draw.TIME_LABEL, unit)
 
 
-def _trace(
-    ax: Axes, tracks: Sequence[Track], values: Callable[[Track], Floats], **style: str
-) -> None:
-    draw.trace(ax, [(track.time_s, values(track)) for track in tracks], **style)
+def _trace(ax: Axes, tracks: Sequence[Track], values: Callable[[Track], Floats]) -> None:
+    draw.trace(ax, [(track.time_s, values(track)) for track in tracks])
 
 
 def _steady(track: Track, values: Floats) -> Floats:
@@ -61,7 +59,7 @@ def iq(ax: Axes, result: Result, satellite: str, signal: str | None = None) -> N
     rows = np.concatenate([track.history for track in _tracks(result, satellite, signal)])
     prompts = rows["prompt"][rows["synchronised"]] if rows["synchronised"].any() else rows["prompt"]
     prompts = prompts[:: len(prompts) // _MOST_DOTS + 1]
-    ax.plot(prompts.real, prompts.imag, ".", markersize=2, markeredgewidth=0, color=draw.BLUE)
+    draw.dots(ax, prompts.real, prompts.imag)
     reach = 1.1 * np.abs(prompts).max(initial=1)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
     draw.label(ax, "Prompt I/Q", "I (noise RMS)", "Q (noise RMS)")
@@ -77,9 +75,7 @@ def symbols(ax: Axes, result: Result, satellite: str, signal: str | None = None)
             0, len(track.symbols), stride
         )
         time_s = track.start_sample / track.rate_hz + periods * kind.period_s
-        ax.plot(
-            time_s, track.symbols[::stride], ".", markersize=2, markeredgewidth=0, color=draw.BLUE
-        )
+        draw.dots(ax, time_s, track.symbols[::stride])
     if not any(len(track.symbols) for track in tracks):
         draw.say_empty(ax, "no symbol sync")
     _in_time(ax, result, "Data symbols", "Symbol (noise RMS)")
@@ -114,6 +110,8 @@ def pll(ax: Axes, result: Result, satellite: str, signal: str | None = None) -> 
 def doppler(ax: Axes, result: Result, satellite: str, signal: str | None = None) -> None:
     """The carrier loop's frequency."""
     _trace(ax, _tracks(result, satellite, signal), lambda track: track.history["doppler_hz"])
+    low_hz, high_hz = ax.get_ylim()
+    ax.set_ylim(low_hz - 3, high_hz + 3)  # whole hertz on the axis
     ax.ticklabel_format(axis="y", useOffset=False)
     _in_time(ax, result, "Doppler", "Doppler (Hz)")
 
@@ -169,7 +167,7 @@ def correlation(ax: Axes, result: Result, satellite: str, signal: str | None = N
 
 
 def availability(ax: Axes, result: Result) -> None:
-    """For every channel: when it was tracked, when it gave ranges, and its outages."""
+    """For every channel: when it was tracked, when it was fit for ranging, and its outages."""
     names = channel_names(result)
     for row, name in enumerate(names):
         tracks = _tracks(result, *name)
@@ -179,7 +177,7 @@ def availability(ax: Axes, result: Result) -> None:
                 draw.GREY,
                 [draw.spans(t.time_s, np.ones(len(t.history), bool)) for t in tracks],
             ),
-            ("giving ranges", draw.BLUE, [draw.spans(t.time_s, t.trusted) for t in tracks]),
+            ("locked and in sync", draw.BLUE, [draw.spans(t.time_s, t.trusted) for t in tracks]),
             ("outage", draw.RED, [_outages(tracks, result)]),
         )
         for text, colour, stretches in kinds:

@@ -51,14 +51,24 @@ def envelope(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.repeat(time_s[firsts], 2), extremes.ravel()
 
 
-def trace(ax: Axes, pieces: Iterable[tuple[Floats, Floats]], **style: Any) -> None:
+def trace(
+    ax: Axes,
+    pieces: Iterable[tuple[Floats, Floats]],
+    color: str = BLUE,
+    linewidth: float = 0.7,
+    **style: Any,
+) -> None:
     """One line, broken between the pieces of times and values."""
     broken = [
         np.append(piece, [[piece[0][-1]], [np.nan]], axis=1) for piece in pieces if len(piece[0])
     ]
     time_s, values = np.hstack(broken) if broken else np.zeros((2, 0))
-    style = {"linewidth": 0.7, "color": BLUE} | style
-    ax.plot(*envelope(time_s, values), **style)
+    ax.plot(*envelope(time_s, values), color=color, linewidth=linewidth, **style)
+
+
+def dots(ax: Axes, x: Floats, y: Floats, **style: Any) -> None:
+    size = 2 if len(x) > 1000 else 4 if len(x) > 100 else 6
+    ax.plot(x, y, ".", markersize=size, markeredgewidth=0, color=BLUE, **style)
 
 
 def spans(time_s: Floats, is_set: Booleans) -> Floats:
@@ -86,7 +96,8 @@ def bars(
 
 def shade(ax: Axes, stretches: Floats) -> None:
     """Marks outages over the whole height."""
-    bars(ax, stretches, 0, 1, color=RED, alpha=0.45, transform=ax.get_xaxis_transform())
+    over_all = {"zorder": 3, "transform": ax.get_xaxis_transform()}
+    bars(ax, stretches, 0, 1, facecolor=(RED, 0.3), edgecolor=RED, linewidth=1.1, **over_all)
 
 
 def name_rows(ax: Axes, names: list[str]) -> None:

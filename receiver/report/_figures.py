@@ -86,9 +86,10 @@ def small_png(figure: Figure) -> tuple[bytes, tuple[int, int]]:
     canvas, packed = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
-    image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(
-        packed, "png"
-    )
+    small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    # Merged with the palest greys, the background would come out off-white.
+    small.putpalette([255 if level > 250 else level for level in small.getpalette() or []])
+    small.save(packed, "png")
     return packed.getvalue(), image.size
 
 

@@ -105,7 +105,7 @@ def ground_track(ax: Axes, result: Result, truth: Reference = None) -> None:
     fixes, known = _fixes(result), _truth(truth)
     shown = fixes[:: len(fixes) // _MOST_POINTS + 1]
     east_m, north_m, _ = _local_m(fixes, ecef_m(shown)).T
-    ax.plot(east_m, north_m, ".", markersize=4, markeredgewidth=0, color=draw.BLUE, label="fixes")
+    draw.dots(ax, east_m, north_m, label="fixes")
     if known:
         true_m = _local_m(fixes, ecef_m(shown)) - known.errors_m(shown)
         style: dict[str, Any] = {"linewidth": 0.8}
@@ -128,7 +128,7 @@ def position(ax: Axes, result: Result, axis: str, truth: Reference = None) -> No
         result,
         lambda part: values_m[np.searchsorted(fixes["recording_time_s"], part["recording_time_s"])],
     )
-    title = f"{axis.title()} of the median"
+    title = f"{axis.title()}, from the median"
     if known and len(errors_m := np.abs(values_m[np.isfinite(values_m)])):
         rms_m, most_m = np.sqrt(np.mean(errors_m**2)), np.percentile(errors_m, 95)
         title = f"{axis.title()} error: RMS {rms_m:.2f} m, 95% within {most_m:.2f} m"

@@ -112,5 +112,5 @@ def surface(ax: Axes, result: Result, satellite: str, signal: str | None = None)
         scaley=False,
     )
     ax.grid(False)
-    title = f"{satellite} {signals[0]}: peak {_decibels(heights.max()):.0f} dB"
+    title = f"{satellite} {signals[0]}, {_decibels(heights.max()):.0f} dB"
     draw.label(ax, title, "Code phase (chips)", "Doppler (kHz)")

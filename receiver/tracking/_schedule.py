@@ -38,6 +38,7 @@ class Schedule:
         self._pool, self._given = pool, given
         self._losses: dict[tuple[str, str], _Loss] = {}
         self._last_search_s: int | None = None
+        self._last_deep_s = -settings.interval_s
         self._wait_s = 1
         self.outcomes: dict[tuple[str, str], Detection] = {}
         """For each satellite and signal, its first detection or else the first search's outcome."""
@@ -59,8 +60,18 @@ class Schedule:
                 for signal, names in self._wanted.items()
             }
             known = [tracker.doppler_hz for tracker in active if tracker.is_locked]
+            # In a file without signals, a deep search every few seconds is too dear.
+            glance = not busy and second - self._last_deep_s < self._settings.interval_s
+            self._last_deep_s = self._last_deep_s if glance else second
             outcomes = acquire(
-                self._recording, wanted, self._settings, self._pool, first_sample, known=known
+                self._recording,
+                wanted,
+                self._settings,
+                self._pool,
+                first_sample,
+                None,
+                known,
+                glance,
             )
         else:
             for (satellite, signal), loss in sorted(self._losses.items()):

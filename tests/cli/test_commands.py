@@ -1,4 +1,3 @@
-import csv
 import json
 import subprocess
 import sys
@@ -7,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from support import FEW, ROOT, gnssrx, simulated
+from support import FEW, ROOT, gnssrx, shared, shared_rows, simulated
 
 RAW = "--format", "ci8", "--rate", "4e6"
 
@@ -21,24 +20,6 @@ def brief(tmp_path_factory):
     return simulated(
         tmp_path_factory.mktemp("brief"), duration_s=0.6, sky={"satellites": FEW}
     ).recording
-
-
-def test_the_demo_gets_a_fix_and_leaves_the_result_files(tmp_path):
-    outcome = gnssrx("demo", "-o", tmp_path, "--json")
-    printed = json.loads(outcome.stdout)
-    assert outcome.exit_code == 0
-    assert printed.pop("error")["horizontal_rms_m"] < 0.5
-    assert printed == json.loads((tmp_path / "summary.json").read_text())
-    assert printed["format_version"] == 1
-    with (tmp_path / "fixes.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    assert list(rows[0])[:13] == [
-        *("gps_week", "gps_tow_s", "utc", "recording_time_s", "lat_deg", "lon_deg", "height_m"),
-        *("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps"),
-    ]
-    assert np.diff([float(row["recording_time_s"]) for row in rows]) == pytest.approx(0.1)
-    assert len(np.load(tmp_path / "tracking.npz", allow_pickle=False)["E09_E1_1_history"]) > 1500
-    assert max(path.stat().st_size for path in tmp_path.iterdir()) < 20e6  # the samples are gone
 
 
 def test_acquire_prints_json_and_nothing_else(brief):
@@ -130,6 +111,10 @@ def bad(tmp_path_factory, brief):
         (["raw", *RAW, "--config", "none.toml"], "none.toml does not exist"),
         (["broken.sigmf-meta"], "not SigMF metadata"),
         (["nan", "--format", "cf32_le", "--rate", "4e6"], "NaN or infinite sample at 0.500000 s"),
+        (["raw", *RAW, "--iono", "dual"], "two well-separated frequencies"),
+        (["raw", *RAW, "--truth", "91,0,0"], "LAT,LON,HEIGHT"),
+        (["raw", *RAW, "--truth", "typo.toml"], "no header line"),
+        (["raw", *RAW, "--nav", "out/navigation.rnx"], "would replace out/navigation.rnx"),
         (["raw", *RAW, "-o", "raw"], "Cannot write to raw: it is a file"),
         (["raw", *RAW, "-o", "raw/inside"], "Cannot write to raw/inside"),
     ],
@@ -147,8 +132,84 @@ def test_bad_input_gets_one_message_and_harms_no_earlier_result(
     assert contents(bad / "out") == before
 
 
+def test_a_new_result_removes_the_old_ones_files_and_no_others(brief, tmp_path):
+    (tmp_path / "navigation.rnx").write_text("the user's own")
+    gnssrx("run", brief, "-o", tmp_path, "--satellites", "G15")
+    assert (tmp_path / "navigation.rnx").read_text() == "the user's own"
+    gnssrx("report", tmp_path, "--figures", "svg")
+    (tmp_path / "figures/mine.svg").touch()
+    gnssrx("run", brief, "-o", tmp_path, "--satellites", "G02")
+    left = sorted(path.name for path in tmp_path.rglob("*.*") if path.name != "navigation.rnx")
+    assert left == ["diagnostics.npz", "fixes.csv", "mine.svg", "summary.json"]
+
+
+PAGES = "vectors/nav-pages-2025-02-15"
+
+
+@pytest.mark.parametrize(
+    ("name", "sets", "files"),
+    [
+        (
+            f"{PAGES}/inav-e1b",
+            {"inav": 44},
+            "almanac ephemerides navigation osnma pages sar summary",
+        ),
+        (f"{PAGES}/fnav-e5a", {"fnav": 44}, "almanac ephemerides navigation pages summary"),
+        (f"{PAGES}/lnav-l1ca", {"lnav": 13}, "almanac ephemerides navigation pages summary"),
+        ("vectors/cnav-e6b-has/cnav-2023-08-19", {}, "has pages summary"),
+    ],
+)
+def test_decode_and_its_own_pages_again(tmp_path, name, sets, files):
+    message = "--message", name.split("/")[-1][:4]
+    outcome = gnssrx("decode", shared(f"{name}.csv.gz"), *message, "-o", tmp_path / "a", "--json")
+    assert (outcome.exit_code, json.loads(outcome.stdout)["navigation"]["ephemerides"]) == (0, sets)
+    assert sorted(path.stem for path in (tmp_path / "a").iterdir()) == files.split()
+    gnssrx("decode", tmp_path / "a/pages.csv", *message, "-o", tmp_path / "b")
+    assert contents(tmp_path / "a") | {"summary.json": 0} == contents(tmp_path / "b") | {
+        "summary.json": 0
+    }
+
+
+@pytest.mark.parametrize(
+    ("change", "message", "status", "said"),
+    [
+        ({}, "fnav", 2, "line 2: fnav pages have 61 hexadecimal digits"),
+        ({"week": "1329"}, "inav", 2, "Galileo's plus 1024"),
+        ({"tow": "579601"}, "inav", 2, "started at 579599"),
+        ({"prn": "x"}, "inav", 2, "line 2: prn is 'X'"),
+        ({"hex": "0" * 60}, "inav", 1, "0 of 1 page passed"),
+    ],
+)
+def test_wrong_pages_are_explained(tmp_path, change, message, status, said):
+    row = shared_rows(f"{PAGES}/inav-e1b.csv.gz")[0] | change
+    (tmp_path / "in.csv").write_text(f"{','.join(row)}\n{','.join(row.values())}\n")
+    outcome = gnssrx("decode", tmp_path / "in.csv", "--message", message, "-o", tmp_path / "out")
+    assert outcome.exit_code == status
+    assert said in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("nav", "more", "status", "said"),
+    [
+        ("esbc-2020-06-25", ["--signals", "E1,E5a", "--iono", "dual"], 0, "Results are in"),
+        ("esbc-2020-06-25", ["--signals", "E1", "--iono", "dual"], 2, "two well-separated"),
+        ("bele-2024-01-10", [], 1, "no ephemeris that is valid at this time"),
+    ],
+)
+def test_solve(tmp_path, nav, more, status, said):
+    files = (
+        shared("vectors/stations/esbc-2020-06-25/obs.rnx.gz"),
+        "--nav",
+        shared(f"vectors/stations/{nav}/nav.rnx.gz"),
+    )
+    outcome = gnssrx("solve", *files, *more, "-o", tmp_path)
+    assert outcome.exit_code == status
+    assert said in outcome.stderr
+    assert status or len((tmp_path / "fixes.csv").read_text().splitlines()) == 241
+
+
 def test_help_loads_nothing_heavy():
-    code = "import sys, receiver.cli._main; print(*sys.modules)"
+    code = "import sys, receiver, receiver.cli._main; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -10,10 +10,9 @@ from receiver.navigation._galileo import NO_GGTO, sisa_m, store_ggto
 from receiver.navigation._store import NavigationData, choose_ephemerides
 from receiver.navigation._timing import time_tracks
 from receiver.navigation._utc import offset_s, store_utc, utc_text
-from receiver.positioning._accuracy import errors_m
 from receiver.simulator._constellation import nominal_constellation
 
-from support import FEW, received, simulated
+from support import FEW, errors_m, received, simulated
 
 MIDNIGHT_S = seconds_of(datetime(2027, 7, 1))  # the end of Wednesday, day 4 of week 2477
 
@@ -121,8 +120,8 @@ def test_fixes_run_on_across_the_end_of_the_week(tmp_path):
 def test_the_gps_era_comes_from_a_hint_or_is_said_to_be_assumed(kiel, hint_week, week, source):
     tracks = [timed.track for timed in kiel.tracks]
     hint_s = hint_week and hint_week * WEEK_S
-    assert time_tracks(tracks[8:], 4.2e6, hint_s)[1] == (week * WEEK_S + 401020, source)
-    assert time_tracks(tracks, 4.2e6, hint_s)[1] == (2111 * WEEK_S + 401020, "Galileo")
+    assert time_tracks(tracks[8:], hint_s)[1] == (week * WEEK_S + 401020, source)
+    assert time_tracks(tracks, hint_s)[1] == (2111 * WEEK_S + 401020, "Galileo")
 
 
 def test_the_ssp_and_word_16_give_a_flagged_fix_from_a_few_seconds(tmp_path):

@@ -11,7 +11,6 @@ from receiver._settings import PositionSettings
 from receiver.formats._rinex_nav import read_navigation
 from receiver.formats._rinex_obs import read_observations
 from receiver.navigation._records import Status
-from receiver.positioning._accuracy import errors_m
 from receiver.positioning._corrections import atmosphere
 from receiver.positioning._fixes import Use
 from receiver.positioning._observations import Channel
@@ -20,7 +19,7 @@ from receiver.positioning._satellites import group_delay_s, locate_satellites
 from receiver.positioning._solve import solve
 from receiver.signals._catalogue import BANDS, bands_named
 
-from support import columns, rms, shared, shared_rows
+from support import columns, errors_m, rms, shared, shared_rows
 
 BELE, ESBC = "bele-2024-01-10", "esbc-2020-06-25"
 

@@ -5,11 +5,10 @@ import sigmf
 from receiver._errors import InputError
 from receiver._geodesy import to_enu
 from receiver._settings import PositionSettings
-from receiver.positioning._accuracy import errors_m
 from receiver.positioning._solve import solve
 from receiver.simulator._simulate import simulate
 
-from support import FEW, columns, received, rms, shared, simulated
+from support import FEW, columns, errors_m, received, rms, shared, simulated
 
 VELOCITY = "vx_mps", "vy_mps", "vz_mps"
 

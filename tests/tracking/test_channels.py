@@ -8,7 +8,6 @@ from receiver._settings import Settings
 from receiver.recording._recording import open_recording
 from receiver.signals._catalogue import E1, L1CA
 from receiver.tracking._samples import aligned_shorts, read_block
-from receiver.tracking._state import Ending
 from receiver.tracking._stream import track_recording
 from receiver.tracking._tracker import Tracker
 
@@ -117,8 +116,8 @@ def test_lost_and_rising_satellites_are_found_again(tmp_path):
     made = simulated(tmp_path, duration_s=6, sky={"satellites": names, "outages": outages})
     tracks = [timed.track for timed in received(made.recording, satellites=names).tracks]
     assert [(track.satellite, track.ending) for track in tracks] == [
-        *(("E09", Ending.LOST), ("E09", Ending.NONE)),
-        *(("G15", Ending.LOST), ("G15", Ending.NONE), ("G19", Ending.NONE)),
+        *(("E09", "lost"), ("E09", "end_of_file")),
+        *(("G15", "lost"), ("G15", "end_of_file"), ("G19", "end_of_file")),
     ]
     for track in tracks:
         trusted_s = track.history["sample"][track.trusted] / 4e6
@@ -134,7 +133,7 @@ def test_whole_code_periods_cut_from_the_file_do_not_pass_unnoticed(tmp_path):
     values = np.fromfile(made.recording, np.int8)
     np.delete(values, np.s_[8 * 4_000_000 : 8 * 4_007_000]).tofile(made.recording)  # 7 ms at 4 s
     first = received(made.recording, satellites=["G15"]).tracks[0].track
-    assert first.ending != Ending.NONE
+    assert first.ending != "end_of_file"
     assert 1 < first.history["sample"][first.trusted].max() / 4e6 < 4
 
 
@@ -150,7 +149,7 @@ def test_neither_threads_nor_block_size_change_a_bit(tmp_path):
             _, tracks = track_recording(
                 recording, wanted, Settings(), pool, block_frames=block_frames
             )
-        results.append([(t.detection, t.history.tobytes(), t.symbols.tobytes()) for t in tracks])
+        results.append([(t.start_sample, t.history.tobytes(), t.symbols.tobytes()) for t in tracks])
     assert len(results[0]) == 3
     assert results[0] == results[1] == results[2]
 
