@@ -24,7 +24,7 @@ from receiver.formats._rinex_nav import read_navigation
 from receiver.navigation._store import NavigationData
 from receiver.navigation._timing import time_tracks
 from receiver.positioning._observations import Observations
-from receiver.recording import _recording
+from receiver.recording._recording import open_recordings
 from receiver.signals._signal import Message
 from receiver.tracking._track import Track
 
@@ -38,39 +38,45 @@ _DETECTION = np.dtype(
 
 
 class Recording:
-    """A file of samples with its description. Make one with `open_recording`."""
+    """A file of samples, or several that start together. Make one with `open_recording`."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
-        self._path, self._settings = path, settings
-        self._opened = _recording.open_recording(path, settings)
+    def __init__(self, paths: Sequence[Path], settings: Settings) -> None:
+        self._paths, self._settings = paths, settings
+        self._files = open_recordings(paths, settings)
 
     def __repr__(self) -> str:
-        return f"<Recording {self._path}: {self.duration_s:g} s at {self.rate_hz / 1e6:g} Msps>"
+        return f"<Recording {', '.join(map(str, self._paths))}: {self.duration_s:g} s>"
 
     @property
     def rate_hz(self) -> float:
-        return self._opened.rate_hz
+        """Of the first file."""
+        return self._files[0].rate_hz
 
     @property
     def duration_s(self) -> float:
-        return self._opened.duration_s
+        return max(file.duration_s for file in self._files)
 
     def read(self, first: int, count: int) -> Complexes:
-        """Up to `count` samples from sample `first`, without their mean and at unit power."""
-        if not 0 <= first < self._opened.sample_count or count < 1:
-            raise InputError(f"Ask for samples from 0 to {self._opened.sample_count - 1}.")
-        return self._opened.read(first, count)
+        """Up to `count` samples of the first file, without their mean and at unit power."""
+        if not 0 <= first < self._files[0].sample_count or count < 1:
+            raise InputError(f"Ask for samples from 0 to {self._files[0].sample_count - 1}.")
+        return self._files[0].read(first, count)
 
 
-def open_recording(recording: Recording | File, **options: Any) -> Recording:
-    """Check a file against its description. The options stay with it for the stages that follow."""
+Samples = Recording | File | Sequence[File]
+
+
+def open_recording(recording: Samples, **options: Any) -> Recording:
+    """Check files against their description. The options stay for the stages that follow."""
     if isinstance(recording, Recording):
-        return Recording(recording._path, settings_from(options, recording._settings))
-    return Recording(Path(recording), settings_from(options))
+        return Recording(recording._paths, settings_from(options, recording._settings))
+    if not (paths := _paths(recording)):
+        raise InputError("Name at least one file.")
+    return Recording(paths, settings_from(options))
 
 
 def run(
-    recording: Recording | File,
+    recording: Samples,
     output: File | None = None,
     *,
     progress: Callable[[float], None] | None = None,
@@ -78,40 +84,37 @@ def run(
 ) -> Result:
     """The whole chain, saved if `output` names a folder. `progress` is told the seconds done."""
     source = open_recording(recording, **options)
-    opened, settings = source._opened, source._settings
-    inputs = opened.path, *settings.nav
+    opened, settings = source._files, source._settings
+    inputs = *(file.path for file in opened), *settings.nav
     return _folder.produce(lambda: pipeline._run(opened, settings, progress), _path(output), inputs)
 
 
-def acquire(recording: Recording | File, **options: Any) -> Records:
+def acquire(recording: Samples, **options: Any) -> Records:
     """The satellites in the first moments: a table with the columns of `gnssrx acquire --json`."""
     source = open_recording(recording, **options)
-    outcomes = pipeline._acquire(source._opened, source._settings)
+    outcomes = pipeline._acquire(source._files, source._settings)
     names = _DETECTION.names or ()
     return np.array(
         [tuple(getattr(d, name) for name in names) for d in outcomes if d.found], _DETECTION
     )
 
 
-def track(recording: Recording | File, detections: Records = None, **options: Any) -> list[Track]:
+def track(recording: Samples, detections: Records = None, **options: Any) -> list[Track]:
     """Follow the satellites of `detections`, a table like `acquire`'s; by default, all."""
     if detections is None:
         source = open_recording(recording, **options)
-        return pipeline._track(source._opened, source._settings)[1]
+        return pipeline._track(source._files, source._settings)[2]
     rows = np.atleast_1d(detections)[list(_DETECTION.names or ())].tolist()
     if not rows:
         return []
     given = [Detection(*row, statistic=1, threshold=0) for row in rows]  # type: ignore[misc]
-    chosen = {"satellites": [d.satellite for d in given], "signals": [d.signal for d in given]}
-    source = open_recording(recording, **options | chosen)
-    carriers = {(signal.name, signal.system.letter) for signal in source._opened.signals}
+    source = open_recording(recording, **options | {"satellites": [d.satellite for d in given]})
+    files = {(s.name, s.system.letter): file for file in source._files for s in file.signals}
     for d in given:
-        is_inside = (
-            abs(d.doppler_hz) < 1e6 and 0 <= d.code_start_sample < source._opened.sample_count
-        )
-        if (d.signal, d.satellite[0]) not in carriers or not is_inside:
+        file = files.get((d.signal, d.satellite[0]))
+        if not (file and abs(d.doppler_hz) < 1e6 and 0 <= d.code_start_sample < file.sample_count):
             raise InputError(f"{d.satellite} on {d.signal} is no detection in this recording.")
-    return pipeline._track(source._opened, source._settings, given=given)[1]
+    return pipeline._track(source._files, source._settings, given=given)[2]
 
 
 def decode(
@@ -151,7 +154,7 @@ def solve(
 
 
 def snapshot(
-    recording: Recording | File,
+    recording: Samples,
     nav: Navigation,
     time: datetime | str,
     near: tuple[float, float],
@@ -166,7 +169,7 @@ def snapshot(
     except ValueError:
         raise InputError(f"{time!r} is not a time like 2021-11-22T12:40:00.") from None
     source = open_recording(recording, **options)
-    return _snapshot.snapshot(source._opened, _navigation(nav)[0], utc, *near, source._settings)
+    return _snapshot.snapshot(source._files[0], _navigation(nav)[0], utc, *near, source._settings)
 
 
 def simulate(scenario: File, output: File, *, threads: int | None = None) -> Path:
@@ -203,9 +206,12 @@ def _path(name: File | None) -> Path | None:
     return None if name is None else Path(name)
 
 
+def _paths(names: File | Sequence[File]) -> list[Path]:
+    return [Path(names)] if isinstance(names, str | os.PathLike) else list(map(Path, names))
+
+
 def _navigation(nav: Navigation) -> tuple[NavigationData, list[Path]]:
     source = nav._navigation if isinstance(nav, Result) else nav
     if isinstance(source, NavigationData):
         return source, []
-    paths = [Path(source)] if isinstance(source, str | os.PathLike) else list(map(Path, source))
-    return read_navigation(paths), paths
+    return read_navigation(_paths(source)), _paths(source)

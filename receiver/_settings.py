@@ -3,7 +3,7 @@
 import difflib
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args
@@ -73,6 +73,8 @@ class Settings(Section):
     nav: tuple[Path, ...] = ()
     threads: int | None = Field(default=None, ge=1, le=1024)
     recording: RecordingSettings = RecordingSettings()
+    files: tuple[RecordingSettings, ...] = ()
+    """For several files: what differs from `recording`, for each in turn."""
     acquisition: AcquisitionSettings = AcquisitionSettings()
     tracking: TrackingSettings = TrackingSettings()
     position: PositionSettings = PositionSettings()
@@ -118,7 +120,23 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
         section: {name: given.pop(name) for name in names if name in given}
         for section, names in _SHORT_NAMES.items()
     }
-    return validate(Settings, overlay(overlay(values, given), short), "Options")
+    values = overlay(values, given)
+    values["files"] = _spread(short["recording"], values.get("files", ()))
+    return validate(Settings, overlay(values, short), "Options")
+
+
+def _spread(options: dict[str, Any], files: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Moves the options that list a value for each file into `files`; the rest apply to all."""
+    lists = {
+        name: options.pop(name) for name in list(options) if isinstance(options[name], list | tuple)
+    }
+    counts = {len(values) for values in (*lists.values(), files) if values}
+    if len(counts) > 1:
+        raise InputError("Give each option once for all files, or once for each of them.")
+    return [
+        overlay(files[k] if files else {}, options | {name: v[k] for name, v in lists.items() if v})
+        for k in range(max(counts, default=0))
+    ]
 
 
 def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A fix from a few milliseconds: assisted acquisition, then the coarse-time solution."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -63,6 +64,9 @@ def snapshot(
     """`utc` is the time of the file's first sample."""
     if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 360):
         raise InputError(f"{lat_deg:g},{lon_deg:g} is not a latitude and a longitude in degrees.")
+    lead = recording.signals[0].searched  # one carrier is enough, and its code phases share a bias
+    together = [s for s in recording.signals if s.carrier_hz == lead.carrier_hz and s != lead]
+    recording = dataclasses.replace(recording, signals=(lead, *together))
     origin_s, fraction_s = from_utc(utc)
     hint = Guess(origin_s, fraction_s + recording.settings.skip_s, to_ecef(lat_deg, lon_deg, 0))
     sources = _visible_sources(recording, data, hint, settings)

@@ -15,7 +15,7 @@ import numpy as np
 from receiver._errors import InputError
 from receiver._settings import Settings, thread_count
 from receiver._time import from_utc
-from receiver.acquisition._acquire import acquire
+from receiver.acquisition._acquire import Acquisition
 from receiver.acquisition._detection import Detection
 from receiver.formats._findings import Findings
 from receiver.formats._pages import read_pages
@@ -30,7 +30,8 @@ from receiver.positioning._solve import solve
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import BANDS, SYSTEMS, bands_named, satellites_of
 from receiver.signals._signal import Message, Signal
-from receiver.tracking._stream import track_recording
+from receiver.tracking._mirror import MirroredError
+from receiver.tracking._stream import track_recordings
 from receiver.tracking._track import Track
 
 __all__: list[str] = []
@@ -38,40 +39,61 @@ __all__: list[str] = []
 _Progress = Callable[[float], None] | None
 
 
-def _run(recording: Recording, settings: Settings, progress: _Progress = None) -> Findings:
+def _run(
+    recordings: Sequence[Recording], settings: Settings, progress: _Progress = None
+) -> Findings:
     """The whole chain. `progress` is told how many seconds of the recording are done."""
-    _check_iono(settings, [signal.name for signal in recording.signals])
+    _check_iono(settings, [signal.name for recording in recordings for signal in recording.signals])
     data = read_navigation(settings.nav)
-    searches, tracks = _track(recording, settings, progress)
-    decoded = _decode(tracks, data, settings.model_copy(update={"recording": recording.settings}))
+    used, searches, tracks = _track(recordings, settings, progress)
+    decoded = _decode(tracks, data, settings.model_copy(update={"recording": used[0].settings}))
     observations = _observe(decoded.tracks, data, settings)
     return replace(
         decoded,
         command="run",
-        source=recording.path.name,
-        recording=recording,
+        source=", ".join(recording.path.name for recording in used),
+        settings=settings,
+        recordings=used,
         searches=searches,
         observations=observations,
         solution=solve(observations, data, settings.position),
+        warnings=tuple(
+            f"The spectrum of {now.path.name} is mirrored against its description, and was read "
+            f"as with --{'' if now.settings.invert else 'no-'}invert."
+            for now, before in zip(used, recordings, strict=True)
+            if now is not before
+        ),
     )
 
 
-def _acquire(recording: Recording, settings: Settings) -> list[Detection]:
+def _acquire(recordings: Sequence[Recording], settings: Settings) -> list[Detection]:
     """The search's outcome for every satellite, in the first moments of the recording."""
     with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
-        return acquire(recording, _wanted(recording, settings), settings.acquisition, pool)
+        return Acquisition(recordings, settings.acquisition, pool).run(
+            _wanted(recordings, settings)
+        )
 
 
 def _track(
-    recording: Recording,
+    recordings: Sequence[Recording],
     settings: Settings,
     progress: _Progress = None,
     given: Sequence[Detection] | None = None,
-) -> tuple[list[Detection], list[Track]]:
+) -> tuple[tuple[Recording, ...], list[Detection], list[Track]]:
+    """Starts again if a spectrum proves mirrored, and returns the recordings as it read them."""
+    used = tuple(recordings)
     with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
-        return track_recording(
-            recording, _wanted(recording, settings), settings, pool, progress, given
-        )
+        while True:
+            try:
+                wanted = _wanted(used, settings)
+                return used, *track_recordings(used, wanted, settings, pool, progress, given)
+            except MirroredError as error:
+                if not any(error.recording is original for original in recordings):
+                    raise InputError(
+                        f"Code and carrier disagree in {error.recording.path}, mirrored or not."
+                    ) from None
+                used = tuple(r.flipped() if r is error.recording else r for r in used)
+                given = None
 
 
 def _decode(tracks: Sequence[Track], data: NavigationData, settings: Settings) -> Findings:
@@ -140,8 +162,10 @@ def _check_iono(settings: Settings, signals: Sequence[str]) -> None:
         )
 
 
-def _wanted(recording: Recording, settings: Settings) -> dict[Signal, list[str]]:
-    wanted = {s: satellites_of(s.system, settings.satellites) for s in recording.signals}
+def _wanted(recordings: Sequence[Recording], settings: Settings) -> dict[Signal, list[str]]:
+    wanted = {
+        s: satellites_of(s.system, settings.satellites) for r in recordings for s in r.signals
+    }
     if not any(wanted.values()):
         raise InputError("None of the chosen satellites sends one of the chosen signals.")
     return wanted

@@ -18,7 +18,7 @@ from receiver.cli._main import main
 from receiver.formats._truth import Truth, ecef_m, gps_time_s
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._message import Page
-from receiver.recording._recording import open_recording
+from receiver.recording._recording import open_recordings
 from receiver.simulator._scenario import Scenario
 from receiver.simulator._simulate import simulate
 
@@ -55,26 +55,34 @@ def shared_pages(relative, message):
     form, pages = FORMATS[message], []
     for row in shared_rows(relative):
         bits = int(row["hex"], 16)
-        satellite = f"{'G' if message == 'lnav' else 'E'}{int(row['prn']):02d}"
+        satellite = f"{form.system}{int(row['prn']):02d}"
         time_s = int(row["week"]) * WEEK_S + int(row["tow"])
         pages.append(Page(satellite, message, time_s, bits, form.is_valid(bits)))
     return pages
 
 
-def simulated(folder, **changes):
+def simulated(folder, name="sky", **changes):
     scenario = Scenario.model_validate(overlay(SCENARIO, changes))
-    return simulate(scenario, folder / "sky", threads=2)
+    return simulate(scenario, folder / name, threads=2)
+
+
+def _listed(path):
+    return path if isinstance(path, list) else [path]
+
+
+def open_recording(path, settings):
+    return open_recordings([path], settings)[0]
 
 
 def acquired(path, **settings):
     settings = Settings(**settings)
-    outcomes = pipeline._acquire(open_recording(path, settings), settings)
+    outcomes = pipeline._acquire(open_recordings(_listed(path), settings), settings)
     return {outcome.satellite: outcome for outcome in outcomes if outcome.found}
 
 
 def received(path, **settings):
     settings = Settings(**settings)
-    return pipeline._run(open_recording(path, settings), settings)
+    return pipeline._run(open_recordings(_listed(path), settings), settings)
 
 
 def gnssrx(*arguments):

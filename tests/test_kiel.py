@@ -57,6 +57,17 @@ def test_either_system_alone(kiel_truth, signal, week_source):
     )  # of the missing coefficients, or of the assumed week
 
 
+def test_a_mirrored_spectrum_is_noticed_corrected_and_reported(kiel_truth):
+    described = KIEL | {"invert": True, "duration_s": 14}
+    nav = [shared("recordings/kiel-l1/navigation.rnx")]
+    result = received(
+        shared("recordings/kiel-l1/kiel-l1.bin"), recording=described, nav=nav, signals=["L1CA"]
+    )
+    assert "as with --no-invert" in summarise(result)["warnings"][0]
+    assert error(result.solution.fixes, kiel_truth)["horizontal_rms_m"] < 0.5
+    assert rms(result.solution.fixes["vx_mps"]) < 0.1
+
+
 def test_observations_agree_with_the_truth_in_size_and_sign(kiel):
     ours = kiel.observations
     time_s = ours.origin_s - (2111 * 604800 + 401020) + ours.time_s

@@ -1,97 +1,178 @@
-"""Which satellites are in the samples: search, refine, and decide."""
+"""Which satellites are in the samples: what to search for, in which order, and how deeply."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
 
 from receiver._settings import AcquisitionSettings
-from receiver.acquisition._baseband import read_basebands
+from receiver.acquisition._baseband import Baseband, read_basebands
 from receiver.acquisition._detection import Detection, judge
 from receiver.acquisition._search import Search, search_size
 from receiver.recording._recording import Recording
+from receiver.signals._catalogue import L1_HZ, SIGNALS
 from receiver.signals._signal import Signal, prn_of
+
+Wanted = Mapping[Signal, Sequence[str]]
 
 
 class _Depth(NamedTuple):
     search_points: int
     """FFT points for each Doppler and component, which fixes the cost."""
+    least_search_s: float
     candidates: int
     verify_s: float
 
 
-_SCOUT = _Depth(search_points=16384, candidates=2, verify_s=0.04)
-_NORMAL = _Depth(search_points=65536, candidates=6, verify_s=0.04)
-_DEEP = _Depth(search_points=262144, candidates=12, verify_s=0.2)
+_SCOUT = _Depth(search_points=16384, least_search_s=0.002, candidates=2, verify_s=0.04)
+_NORMAL = _Depth(search_points=65536, least_search_s=0.02, candidates=6, verify_s=0.04)
+_DEEP = _Depth(search_points=262144, least_search_s=0.06, candidates=12, verify_s=0.2)
 
 # Cross-correlation is over 20 dB down, so anything this strong is real and may steer the search.
 _TRUSTED_CN0_DBHZ = 38.0
+_HINT_DOUBT_HZ = 750.0
 
 
-def acquire(
-    recording: Recording,
-    wanted: Mapping[Signal, Sequence[str]],
-    settings: AcquisitionSettings,
-    pool: Executor,
-    first_sample: int = 0,
-    window_hz: tuple[float, float] | None = None,
-    known: Sequence[float] = (),
-    glance: bool = False,
-) -> list[Detection]:
-    """One outcome for each wanted satellite, found or not.
+class Acquisition:
+    """The searches of one moment. Dopplers in its arguments are scaled to L1.
 
-    `known` holds the Dopplers of satellites that are already tracked. All share one receiver clock,
-    so each narrows the Dopplers at which the rest can be. A `glance` ends after the quickest pass,
-    unless that finds something.
+    All satellites share the receiver's clock, so those that are `known` narrow the Dopplers at
+    which the rest can be. One with a hint, from another band or an earlier track, is tried at that
+    Doppler alone. Its code phase is found afresh, as front ends delay their bands differently.
     """
-    depths = [_SCOUT, _NORMAL] + [_DEEP] * (settings.sensitivity == "high")
-    known = list(known)
-    signals = [signal for signal in wanted if wanted[signal]]
-    basebands = []
-    for carrier_hz in sorted({signal.carrier_hz for signal in signals}):
-        together = [signal for signal in signals if signal.carrier_hz == carrier_hz]
-        basebands += read_basebands(recording, together, first_sample, depths[-1].verify_s)
-    # Cheap signals first: what they find narrows the search for the costly ones.
-    basebands.sort(key=lambda baseband: search_size(baseband.signal))
 
-    outcomes: dict[tuple[str, str], Detection] = {}
-    missing = {signal: list(wanted[signal]) for signal in signals}
-    for depth, baseband in itertools.product(depths, basebands):
-        if glance and depth is not _SCOUT and outcomes and not known:
-            break
-        signal = baseband.signal
-        low_hz, high_hz = window_hz or _doppler_window_hz(known, settings)
-        is_narrow = high_hz - low_hz < 1.5 * settings.doppler_spread_hz
-        if not missing[signal] or (depth is _SCOUT and is_narrow):
-            continue
-        blocks = max(1, depth.search_points // search_size(signal))
-        search = Search(baseband, blocks, (low_hz, high_hz))
-        looks = dict(
-            zip(missing[signal], pool.map(search.look, map(prn_of, missing[signal])), strict=True)
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        settings: AcquisitionSettings,
+        pool: Executor,
+        start_s: float = 0,
+        known: Sequence[float] = (),
+        hints: Mapping[str, float] | None = None,
+    ) -> None:
+        self._recordings, self._settings, self._pool = recordings, settings, pool
+        self._start_s, self._known, self._hints = start_s, list(known), dict(hints or {})
+        self._depths = [_SCOUT, _NORMAL] + [_DEEP] * (settings.sensitivity == "high")
+        self._outcomes: dict[tuple[str, str], Detection] = {}
+
+    def run(self, wanted: Wanted, blind: bool = True, glance: bool = False) -> list[Detection]:
+        """The outcome for each wanted satellite that was tried, found or not.
+
+        A `glance` ends after the quickest pass, unless that finds something.
+        """
+        missing: dict[Signal, set[str]] = {}
+        for signal, satellites in wanted.items():
+            missing.setdefault(signal.searched, set()).update(satellites)
+        ordered = [signal for signal in SIGNALS.values() if missing.get(signal)]
+        for carrier_hz in dict.fromkeys(signal.carrier_hz for signal in ordered):
+            together = [signal for signal in ordered if signal.carrier_hz == carrier_hz]
+            self._search_carrier({signal: missing[signal] for signal in together}, blind, glance)
+        outcomes = [
+            replace(outcome, signal=signal.name, doppler_hz=outcome.doppler_hz * ratio)
+            for signal, satellites in wanted.items()
+            for ratio in [signal.carrier_hz / signal.searched.carrier_hz]
+            for satellite in satellites
+            if (outcome := self._outcomes.get((satellite, signal.searched.name)))
+        ]
+        return sorted(outcomes, key=lambda outcome: (outcome.satellite, outcome.signal))
+
+    def _search_carrier(self, missing: dict[Signal, set[str]], blind: bool, glance: bool) -> None:
+        signals = list(missing)
+        recording = next(
+            r for r in self._recordings if signals[0] in [s.searched for s in r.signals]
         )
-        chance = settings.false_alarm_probability / (search.size * len(search.dopplers_hz))
+        first_sample = math.ceil(self._start_s * recording.rate_hz)
+        if first_sample >= recording.sample_count:
+            return
+        basebands = read_basebands(recording, signals, first_sample, self._depths[-1].verify_s)
+        # Cheap signals first: what they find narrows the search for the costly ones.
+        basebands.sort(key=lambda baseband: search_size(baseband.signal))
+        scale = signals[0].carrier_hz / L1_HZ
+
+        is_led = {}
+        for baseband in basebands:
+            hinted = sorted(missing[baseband.signal] & self._hints.keys())
+            windows_hz = {
+                name: (
+                    scale * (self._hints[name] - _HINT_DOUBT_HZ),
+                    scale * (self._hints[name] + _HINT_DOUBT_HZ),
+                )
+                for name in hinted
+            }
+            found = self._pass(
+                baseband,
+                self._depths[-1]._replace(candidates=3, search_points=_DEEP.search_points),
+                windows_hz,
+            )
+            missing[baseband.signal] -= found
+            # Where other bands have shown a system's sky, only a strong stranger is worth a look.
+            leads = {
+                outcome.satellite
+                for outcome in self._outcomes.values()
+                if outcome.found and SIGNALS[outcome.signal].carrier_hz != signals[0].carrier_hz
+            }
+            is_led[baseband.signal] = (
+                sum(name[0] == baseband.signal.system.letter for name in leads) >= 4
+            )
+
+        for depth, baseband in itertools.product(self._depths if blind else (), basebands):
+            signal, (low_hz, high_hz) = baseband.signal, self._window_hz()
+            is_narrow = high_hz - low_hz < 1.5 * self._settings.doppler_spread_hz
+            if is_led[signal] or (glance and not self._known):
+                is_due = depth is _SCOUT
+            else:
+                is_due = depth is not _SCOUT or not is_narrow
+            if is_due:
+                names = sorted(
+                    name
+                    for name in missing[signal]
+                    if not is_led[signal] or name not in self._hints
+                )
+                missing[signal] -= self._pass(
+                    baseband, depth, dict.fromkeys(names, (scale * low_hz, scale * high_hz))
+                )
+
+    def _pass(
+        self, baseband: Baseband, depth: _Depth, windows_hz: Mapping[str, tuple[float, float]]
+    ) -> set[str]:
+        """Search for each satellite in its Doppler window; returns those that were found."""
+        if not windows_hz:
+            return set()
+        signal, found = baseband.signal, set()
+        blocks = max(
+            depth.search_points // search_size(signal),
+            int(depth.least_search_s / signal.period_s),
+            1,
+        )
+        lows_hz, highs_hz = zip(*windows_hz.values(), strict=True)
+        search = Search(baseband, blocks, (min(lows_hz), max(highs_hz)))
+        rows = [search.rows(*window_hz) for window_hz in windows_hz.values()]
+        looks = dict(
+            zip(windows_hz, self._pool.map(search.look, map(prn_of, windows_hz), rows), strict=True)
+        )
         # Strongest first, for each one found is cancelled before the weaker ones are judged.
-        for satellite in sorted(looks, key=lambda name: looks[name].peaks[0], reverse=True):
-            candidates = looks[satellite].candidates(depth.candidates)
-            outcome = judge(baseband, satellite, candidates, depth.verify_s, chance)
-            start = first_sample + outcome.code_start_sample * recording.rate_hz / baseband.rate_hz
-            surface = looks[satellite].surface if outcome.found else None
-            outcomes[satellite, signal.name] = replace(
-                outcome, code_start_sample=start, surface=surface
+        for name, look in sorted(looks.items(), key=lambda item: item[1].peaks[0], reverse=True):
+            chance = self._settings.false_alarm_probability / (search.size * len(look.peaks))
+            outcome = judge(
+                baseband, name, look.candidates(depth.candidates), depth.verify_s, chance
+            )
+            self._outcomes[name, signal.name] = replace(
+                outcome,
+                code_start_sample=baseband.recording_sample(outcome.code_start_sample),
+                surface=look.surface if outcome.found else None,
             )
             if outcome.found:
-                missing[signal].remove(satellite)
-                if outcome.cn0_dbhz >= _TRUSTED_CN0_DBHZ:
-                    known.append(outcome.doppler_hz)
-    return [outcomes[key] for key in sorted(outcomes)]
+                found.add(name)
+                doppler_hz = outcome.doppler_hz * L1_HZ / signal.carrier_hz
+                self._hints[name] = doppler_hz
+                self._known += [doppler_hz] * (outcome.cn0_dbhz >= _TRUSTED_CN0_DBHZ)
+        return found
 
-
-def _doppler_window_hz(
-    known: Sequence[float], settings: AcquisitionSettings
-) -> tuple[float, float]:
-    limit_hz, spread_hz = settings.max_doppler_hz, settings.doppler_spread_hz
-    if not known:
-        return -limit_hz, limit_hz
-    low_hz, high_hz = max(known) - spread_hz, min(known) + spread_hz
-    return min(max(low_hz, -limit_hz), *known), max(min(high_hz, limit_hz), *known)
+    def _window_hz(self) -> tuple[float, float]:
+        limit_hz, spread_hz = self._settings.max_doppler_hz, self._settings.doppler_spread_hz
+        if not (known := self._known):
+            return -limit_hz, limit_hz
+        low_hz, high_hz = max(known) - spread_hz, min(known) + spread_hz
+        return min(max(low_hz, -limit_hz), *known), max(min(high_hz, limit_hz), *known)

@@ -40,7 +40,7 @@ def acquire_assisted(
         window_hz = min(expected_hz.values()) - doubt_hz, max(expected_hz.values()) + doubt_hz
         search = Search(baseband, baseband.periods, window_hz)
         looks = {
-            name: search.look(prn_of(name), _rows(search, hz, doubt_hz))
+            name: search.look(prn_of(name), search.rows(hz - doubt_hz, hz + doubt_hz))
             for name, hz in expected_hz.items()
         }
         for name in sorted(looks, key=lambda name: looks[name].peaks[0], reverse=True):
@@ -58,12 +58,6 @@ def acquire_assisted(
     return outcomes, offset_hz
 
 
-def _rows(search: Search, doppler_hz: float, doubt_hz: float) -> slice:
-    return slice(
-        *np.searchsorted(search.dopplers_hz, [doppler_hz - doubt_hz, doppler_hz + doubt_hz])
-    )
-
-
 def _common_offset_hz(
     baseband: Baseband, dopplers_hz: Mapping[str, float], limit_hz: float
 ) -> float:
@@ -75,7 +69,9 @@ def _common_offset_hz(
     offsets_hz = np.arange(-limit_hz, limit_hz, 25.0)
     score: Floats = np.zeros(len(offsets_hz))
     for name, doppler_hz in dopplers_hz.items():
-        surface = search.look(prn_of(name), _rows(search, doppler_hz, limit_hz)).surface
+        surface = search.look(
+            prn_of(name), search.rows(doppler_hz - limit_hz, doppler_hz + limit_hz)
+        ).surface
         # The logarithm keeps one strong satellite, or its mirror image, from outvoting the rest.
         heights = np.log(surface.heights.max(axis=1) + 1)
         score += np.interp(doppler_hz + offsets_hz, surface.dopplers_hz, heights)

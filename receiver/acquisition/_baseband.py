@@ -10,7 +10,7 @@ from receiver._compile import vector_kernel
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
 
-_SAMPLES_PER_CHIP = 4  # enough to place the peak finely; the search itself uses fewer if it can
+_LEAST_RATE_HZ = 4e6  # places C/A code's peak finely; the search itself uses half
 _FILTER_PHASES = 128
 _FILTER_LOBES = 6  # of the windowed sinc, on each side
 
@@ -23,6 +23,9 @@ class Baseband:
     untouched: Floats
     """The same, before any satellite was cancelled."""
     rate_hz: float
+    first_sample: int
+    step: float
+    """Where it starts in the recording, and how many of the recording's samples make one here."""
     image_hz: float | None
     """For real samples, the Doppler at which the signal would coincide with its own image."""
 
@@ -37,6 +40,9 @@ class Baseband:
     @property
     def duration_s(self) -> float:
         return self.periods * self.signal.period_s
+
+    def recording_sample(self, sample: float) -> float:
+        return self.first_sample + sample * self.step
 
     def samples(self, periods: int) -> Complexes:
         real, imaginary = self.planes[:, : periods * self.period_samples]
@@ -56,7 +62,7 @@ def read_basebands(
     recording: Recording, signals: Sequence[Signal], first_sample: int, duration_s: float
 ) -> list[Baseband]:
     """One baseband for each of the signals on a carrier, if a code period of it fits."""
-    width_hz = max(max(s.main_lobes_hz, _SAMPLES_PER_CHIP * s.chip_rate_hz) for s in signals)
+    width_hz = max(_LEAST_RATE_HZ, *(signal.main_lobes_hz for signal in signals))
     rate_hz = 1000.0 * fast_size(width_hz / 1000)  # code periods are whole milliseconds
     step = recording.rate_hz / rate_hz
     filters = _low_pass_filters(step)
@@ -79,7 +85,10 @@ def read_basebands(
         None if recording.format.is_complex else half_hz / 2 - (if_hz + half_hz / 2) % half_hz
     )
     untouched = planes.copy()
-    basebands = [Baseband(signal, planes, untouched, rate_hz, image_hz) for signal in signals]
+    basebands = [
+        Baseband(signal, planes, untouched, rate_hz, first_sample, step, image_hz)
+        for signal in signals
+    ]
     return [baseband for baseband in basebands if baseband.periods]
 
 

@@ -55,8 +55,10 @@ class Correlator:
     def refine(self, candidate: Candidate) -> Candidate:
         candidate = self._refine_doppler(candidate)
         # The search may have hit a side peak of a BOC signal, so look well to either side first.
-        samples_per_chip = self.baseband.period_samples / self.baseband.signal.code_length
-        candidate = self._refine_start(candidate, 1, _SIDE_PEAK_REACH_CHIPS * samples_per_chip)
+        signal = self.baseband.signal
+        reach_chips = _SIDE_PEAK_REACH_CHIPS if signal.data.subcarriers[0].cycles_per_chip else 0.3
+        reach = reach_chips * self.baseband.period_samples / signal.code_length
+        candidate = self._refine_start(candidate, 1, reach)
         candidate = self._refine_start(candidate, 1 / _FRACTIONS, 0.5)
         return self._refine_doppler(candidate)
 

@@ -75,6 +75,11 @@ class Search:
     def dopplers_hz(self) -> Floats:
         return self._thirds * self._third_hz
 
+    def rows(self, low_hz: float, high_hz: float) -> slice:
+        """From the Doppler nearest to the one to that nearest to the other."""
+        first, last = (int(np.abs(self.dopplers_hz - hz).argmin()) for hz in (low_hz, high_hz))
+        return slice(first, last + 1)
+
     def look(self, prn: int, rows: slice = slice(None)) -> Look:
         """Each Doppler is judged against its own mean, which a narrowband interferer raises too."""
         samples_per_lag = self.baseband.period_samples / self.size

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from receiver._errors import InputError
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -24,15 +26,27 @@ def _number(flag: str, name: str, unit: str, text: str) -> Decorator:
     return click.option(flag, name, type=float, metavar=unit, help=text)
 
 
+def _each(flag: str, name: str, unit: str, text: str) -> Decorator:
+    """One value for all files; or one for each, repeated or with commas."""
+
+    def gather(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+        values = [part.strip() for text in given for part in text.split(",")]
+        try:
+            parsed = [float(value) if unit == "HZ" else value for value in values]
+        except ValueError as error:
+            raise InputError(f"{flag} takes hertz, such as 4e6: {error}.") from None
+        return parsed if len(parsed) > 1 else next(iter(parsed), None)
+
+    return click.option(flag, name, multiple=True, callback=gather, metavar=unit, help=text)
+
+
 recording = _together(
-    click.option(
-        "--format", metavar="NAME", help="Sample format: ci8, cu8, ri8, ci16_le, cf32_le, ci1..."
-    ),
-    _number("--rate", "rate_hz", "HZ", "Sample rate."),
-    _number(
+    _each("--format", "format", "NAME", "Sample format: ci8, cu8, ri8, ci16_le, cf32_le, ci1..."),
+    _each("--rate", "rate_hz", "HZ", "Sample rate."),
+    _each(
         "--if", "if_hz", "HZ", "Where the first signal's carrier lies in the samples.  [default: 0]"
     ),
-    _number("--center", "center_hz", "HZ", "Instead of --if: the radio frequency at 0 Hz."),
+    _each("--center", "center_hz", "HZ", "Instead of --if: the radio frequency at 0 Hz."),
     click.option("--invert/--no-invert", default=None, help="The spectrum is mirrored (I - jQ)."),
     _number("--skip", "skip_s", "S", "Seconds to pass over at the start."),
     _number("--duration", "duration_s", "S", "Seconds to use."),
@@ -46,7 +60,9 @@ def signals(choices: str) -> Decorator:
     return click.option("--signals", metavar="A,B", help=f"From {choices}")
 
 
-selection = _together(signals("E1, L1CA.  [default: all that the band holds]"), satellites)
+selection = _together(
+    signals("E1, L1CA, E5a, L5, E5b, E5, E6.  [default: all that the band holds]"), satellites
+)
 sensitivity = click.option(
     "--sensitivity", type=click.Choice(["normal", "high"]), help="How deep to search."
 )

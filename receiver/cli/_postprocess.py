@@ -15,7 +15,7 @@ from receiver.cli._results import checked_truth, conclude
 @click.option(
     "--message",
     required=True,
-    type=click.Choice(["inav", "fnav", "cnav", "lnav"], case_sensitive=False),
+    type=click.Choice(["inav", "fnav", "cnav", "lnav", "gps_cnav"], case_sensitive=False),
 )
 @options.output("DIR", "The result folder.")
 @options.as_json

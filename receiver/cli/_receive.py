@@ -1,6 +1,7 @@
 """The commands that read a recording: run, acquire and snapshot."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from receiver.cli._results import checked_truth, conclude
 
 
 @click.command()
-@click.argument("recordings", metavar="RECORDING", nargs=-1, required=True, type=options.PATH)
+@click.argument("recordings", metavar="RECORDING...", nargs=-1, required=True, type=options.PATH)
 @options.output("DIR", "The result folder.")
 @options.recording
 @options.selection
@@ -33,12 +34,10 @@ def run(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """From a recording to positions."""
-    if len(recordings) > 1:
-        raise receiver.InputError("Give one recording: E1 and L1 C/A share a band.")
+    """From a recording to positions. Several files are bands of one recording."""
     known = checked_truth(truth)
     conclude(
-        receive(recordings[0], output, given | {"nav": given["nav"] or None}),
+        receive(recordings, output, given | {"nav": given["nav"] or None}),
         output,
         as_json,
         report,
@@ -46,23 +45,23 @@ def run(
     )
 
 
-def receive(path: Path, output: Path, given: dict[str, Any]) -> "receiver.Result":
-    recording = receiver.open_recording(path, **given)
+def receive(paths: Sequence[Path], output: Path, given: dict[str, Any]) -> "receiver.Result":
+    recording = receiver.open_recording(paths, **given)
     with terminal.progress("Tracking", recording.duration_s) as advance:
         return receiver.run(recording, output, progress=advance)
 
 
 @click.command()
-@click.argument("recording", type=options.PATH)
+@click.argument("recordings", metavar="RECORDING...", nargs=-1, required=True, type=options.PATH)
 @options.recording
 @options.selection
 @options.sensitivity
 @options.threads
 @options.config
 @options.as_json
-def acquire(recording: Path, as_json: bool, **given: Any) -> None:
+def acquire(recordings: tuple[Path, ...], as_json: bool, **given: Any) -> None:
     """List the satellites in the first moments of a recording."""
-    table = receiver.acquire(recording, **given)
+    table = receiver.acquire(recordings, **given)
     rows = [
         (satellite, signal, round(doppler_hz, 1), round(start, 2), round(cn0_dbhz, 1))
         for satellite, signal, doppler_hz, start, cn0_dbhz in table.tolist()

@@ -47,7 +47,7 @@ def demo(output: Path, as_json: bool, **given: Any) -> None:
     # The samples are large and easily made again, so they are not kept.
     with staging(output) as folder, tempfile.TemporaryDirectory(dir=folder) as scratch:
         made = _make(DEMO_SCENARIO, Path(scratch) / "demo", given["threads"])
-        result = receive(made.recording, output, given)
+        result = receive([made.recording], output, given)
         write_table(folder / DEMO_TRUTH, made.truth)
     conclude(result, output, as_json, report=True, truth=read_truth(output / DEMO_TRUTH))
 

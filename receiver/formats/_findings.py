@@ -20,7 +20,7 @@ class Findings:
     command: Literal["run", "decode", "solve"]
     source: str
     settings: Settings
-    recording: Recording | None = None
+    recordings: tuple[Recording, ...] = ()
     searches: list[Detection] = field(default_factory=list)
     """One for each signal of each satellite that was searched for, found or not."""
     tracks: list[TimedTrack] = field(default_factory=list)
@@ -29,3 +29,8 @@ class Findings:
     observations: Observations | None = None
     solution: Solution | None = None
     week_source: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def duration_s(self) -> float | None:
+        return max((recording.duration_s for recording in self.recordings), default=None)

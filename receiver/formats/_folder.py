@@ -27,7 +27,7 @@ from receiver.tracking._track import Track
 
 REPORT, FIGURES, DEMO_TRUTH = "report.html", "figures", "demo-truth.csv"
 _FIGURE_NAME = re.compile(r"\d\d-[\w-]+\.(png|svg|pdf)")
-_TABLES = ("pages", *navigation.NAMES)
+_TABLES = ("pages", "tec", *navigation.NAMES)
 _FILES = (
     *("summary.json", "fixes.csv", "tracking.npz", "diagnostics.npz", REPORT, DEMO_TRUTH),
     *("navigation.rnx", "observations.rnx", *exports.NAMES, *(f"{name}.csv" for name in _TABLES)),
@@ -69,7 +69,7 @@ def _write(folder: Path, findings: Findings, result: Result) -> None:
         np.savez(folder / "diagnostics.npz", allow_pickle=False, **result._diagnostics)
     if len(result.fixes):
         exports.write_exports(folder, result.fixes, findings.source)
-    if findings.command != "solve" and findings.navigation.all_ephemerides():
+    if findings.command != "solve":
         write_navigation(folder / "navigation.rnx", findings.navigation)
     if result.tracks:
         np.savez(folder / "tracking.npz", **_track_arrays(result.tracks))
@@ -95,6 +95,7 @@ def _track_arrays(tracks: Sequence[Track]) -> dict[str, Any]:
             {"name": name}
             | {column: getattr(track, column) for column in _TRACK_COLUMNS}
             | {"sync_period": float(sync_period), "first_symbol_s": first_symbol_s}
+            | {"secondary_code_index": track.secondary_code_index}
         )
     return {"tracks": make_table(rows)} | arrays
 
@@ -136,8 +137,7 @@ def _read_arrays(path: Path) -> dict[str, Any]:
 
 
 def _track(row: Records, arrays: dict[str, Any]) -> Track:
-    return Track(
-        sync_period=None if np.isnan(row["sync_period"]) else int(row["sync_period"]),
-        **{column: row[column].item() for column in _TRACK_COLUMNS},
-        **{part: arrays[f"{row['name']}_{part}"] for part in _TRACK_ARRAYS},
-    )
+    fields: dict[str, Any] = {column: row[column].item() for column in _TRACK_COLUMNS}
+    for column in ("sync_period", "secondary_code_index"):
+        fields[column] = None if np.isnan(row[column]) else int(row[column])
+    return Track(**fields, **{part: arrays[f"{row['name']}_{part}"] for part in _TRACK_ARRAYS})

@@ -20,7 +20,7 @@ _TIMES = {
     "toe_s": "toe_",
     "toc_s": "toc_",
 }
-_OF_A_STATUS = ("health", "bgd_e5a_s", "bgd_e5b_s", "tgd_s")
+_OF_A_STATUS = ("health", "bgd_e5a_s", "bgd_e5b_s", "tgd_s", "isc_l1ca_s", "isc_l5q_s")
 _OF_AN_ALMANAC = (
     *("satellite", "message", "iod", "toe_week", "toe_tow_s", "sqrt_a", "eccentricity", "m0_rad"),
     *("omega0_rad", "i0_rad", "omega_rad", "omega_dot_radps", "af0_s", "af1"),

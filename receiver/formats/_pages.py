@@ -19,8 +19,17 @@ _LIMITS = {"week": (0, 9999), "tow": (0, WEEK_S - 1), "prn": (1, 63)}
 
 def read_pages(path: Path, message: Message) -> list[Page]:
     """Each page is checked here, whatever the file says of it. Rows of other messages are left."""
-    form, pages = FORMATS[message], []
-    for number, row in read_rows(path, _REQUIRED):
+    rows, pages = read_rows(path, _REQUIRED), []
+    # Both systems call a message CNAV. The length of the pages tells which is meant.
+    if (
+        message == Message.CNAV
+        and rows
+        and "message" not in rows[0][1]
+        and len(rows[0][1]["hex"]) == 75
+    ):
+        message = Message.GPS_CNAV
+    form = FORMATS[message]
+    for number, row in rows:
         if row.get("message", message).lower() != message:
             continue
         where = f"{path}, line {number}"

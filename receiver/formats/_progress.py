@@ -11,6 +11,7 @@ from receiver.formats._findings import Findings
 from receiver.navigation._message import Page
 from receiver.navigation._timing import TimedTrack
 from receiver.positioning._fixes import Use
+from receiver.positioning._observations import code_range_m
 
 STAGES = ("searched", "acquired", "tracked", "synchronised", "ephemeris", "used")
 
@@ -77,9 +78,11 @@ def _signal(search: Detection, tracks: Sequence[TimedTrack]) -> dict[str, Any]:
     if not tracks:
         return entry
     cn0_dbhz = np.concatenate([timed.track.history["cn0_dbhz"] for timed in tracks])
+    range_m = code_range_m(tracks[0].track)
     return entry | {
         "doppler_hz": round(search.doppler_hz, 1),
         "code_start_sample": round(search.code_start_sample, 2),
+        "code_range_m": range_m and round(range_m, 3),
         "cn0_dbhz": round(float(np.median(cn0_dbhz)) if len(cn0_dbhz) > 5 else search.cn0_dbhz, 1),
         "phase_lock": any(timed.track.phase_locked for timed in tracks),
         "secondary_code_index": tracks[0].track.secondary_code_index,

@@ -44,7 +44,13 @@ def tabulate(findings: Findings) -> Result:
     )
     if findings.pages:
         tables["pages"] = page_table(findings.pages)
-    diagnostics = survey(findings.recording) if findings.recording else {}
+    if findings.solution and findings.solution.tec is not None:
+        tables["tec"] = findings.solution.tec
+    diagnostics = {
+        f"{name}_{index}": values
+        for index, recording in enumerate(findings.recordings)
+        for name, values in survey(recording).items()
+    }
     for search in findings.searches:
         if search.surface:
             name = f"surface_{search.satellite}_{search.signal}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from receiver._time import WEEK_S, nearest
 from receiver.formats._rinex import Header, Line, read_rinex
+from receiver.navigation import _gps_cnav as cnav
 from receiver.navigation._records import (
     ORBIT_LIMITS,
     Ephemeris,
@@ -40,6 +41,13 @@ RECORD_FIELDS = {
         "sent_s",
     ),
 }
+_CNAV_FIELDS = (  # RINEX 4
+    *({"iod": "a_dot_mps", "toe_s": "top_s"}.get(name, name) for name in _ORBIT),
+    *("i_dot_radps", "delta_n_dot_radps2", "ura_ned0", ""),
+    *("ura_ed", "health", "tgd_s", ""),
+    *("isc_l1ca_s", "", "", "isc_l5q_s"),
+    "sent_s",
+)
 _COUNTS = ("iod", "l2_codes", "l2p_flag", "health", "iodc", "sources", "toe_s", "sent_s")
 _RECORD_LINES = 8
 FNAV_SOURCES = 0b1_0000_0010  # sent on E5a-I, with the clock of E1 and E5a
@@ -49,7 +57,17 @@ _LIMITS = ORBIT_LIMITS | {
     "af0_s": (-0.1, 0.1),
     "af1": (-1e-6, 1e-6),
 }
-_MAY_BE_BLANK = {"", "l2_codes", "l2p_flag", "bgd_e5b_s", "sent_s", "fit_interval_h"}
+_MAY_BE_BLANK = {
+    "",
+    "tgd_s",
+    "isc_l1ca_s",
+    "isc_l5q_s",
+    "l2_codes",
+    "l2p_flag",
+    "bgd_e5b_s",
+    "sent_s",
+    "fit_interval_h",
+}
 _LARGEST = 1e10
 
 
@@ -62,7 +80,9 @@ def read_navigation(paths: Iterable[Path]) -> NavigationData:
             raise first.error("this is not a GPS or Galileo navigation file")
         statuses = []
         for label, lines in _records(header, [line for line in body if line.text.strip()]):
-            if label[0] == "EPH":
+            if label[0] == "EPH" and label[-1] == "CNAV":
+                statuses.append(_read_cnav(lines, data))
+            elif label[0] == "EPH":
                 statuses.append(_read_ephemeris(header, lines, data))
             else:
                 _read_system_record(label, lines, data)
@@ -92,7 +112,7 @@ def _records(header: Header, body: list[Line]) -> Iterator[tuple[list[str], list
         label = first.text[1:].split()
         if len(label) < 3 or not rest:
             raise first.error("the record is cut short")
-        if label[1][0] in RECORD_FIELDS and label[2] in ("LNAV", "INAV", "FNAV", "IFNV"):
+        if label[1][0] in RECORD_FIELDS and label[2] in ("LNAV", "INAV", "FNAV", "IFNV", "CNAV"):
             yield label, rest
 
 
@@ -111,6 +131,31 @@ def _values(lines: list[Line], names: Sequence[str], indent: int = 4) -> list[fl
     return values
 
 
+def _orbit_fields(lines: list[Line], names: Sequence[str], indent: int = 4) -> dict[str, float]:
+    fields = dict(zip(names, _values(lines, names, indent), strict=True))
+    for name, (least, greatest) in _LIMITS.items():
+        if name in fields and not least <= fields[name] <= greatest:
+            line = lines[(names.index(name) + 1) // 4]
+            raise line.error(f"{name} = {fields[name]:g} is not that of a navigation satellite")
+    return fields
+
+
+def _read_cnav(lines: list[Line], data: NavigationData) -> Status:
+    fields = _orbit_fields(lines, _CNAV_FIELDS)
+    toe_s, _ = lines[0].date(3, 4 + WIDTH)
+    whole = fields | {
+        "satellite": f"G{int(lines[0].real(1, 2, blank=None)):02d}",
+        "message": Message.GPS_CNAV,
+        "received_s": nearest(round(fields["sent_s"]), WEEK_S, toe_s),
+    }
+    accuracy_m = cnav.accuracy_m(round(fields["ura_ed"]), round(fields["ura_ned0"]))
+    times = {"toe_s": toe_s, "toc_s": toe_s, "fit_interval_s": cnav.FIT_INTERVAL_S}
+    data.add_ephemeris(record(Ephemeris, whole | times, iod=0, accuracy_m=accuracy_m))
+    # A correction that is not available is written as a blank, which reads as zero.
+    corrections = {name: fields[name] or None for name in ("isc_l1ca_s", "isc_l5q_s")}
+    return record(Status, whole | corrections, health=cnav.health_bits(round(fields["health"])))
+
+
 def _read_ephemeris(header: Header, lines: list[Line], data: NavigationData) -> Status:
     first, indent = lines[0], 3 if header.version < 3 else 4
     system = "G" if header.version < 3 else first.text[0]
@@ -120,11 +165,7 @@ def _read_ephemeris(header: Header, lines: list[Line], data: NavigationData) -> 
     if len(lines) > _RECORD_LINES:
         raise lines[_RECORD_LINES].error("a new record should start here")
     names = RECORD_FIELDS[system]
-    fields: dict[str, float] = dict(zip(names, _values(lines, names, indent), strict=True))
-    for name, (least, greatest) in _LIMITS.items():
-        if not least <= fields[name] <= greatest:
-            line = lines[(names.index(name) + 1) // 4]
-            raise line.error(f"{name} = {fields[name]:g} is not that of a navigation satellite")
+    fields = _orbit_fields(lines, names, indent)
     counts = {name: round(fields[name]) for name in _COUNTS if name in fields}
 
     # Weeks are written in too many ways to be trusted; the clock's date is always right.

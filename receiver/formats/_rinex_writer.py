@@ -40,12 +40,13 @@ def _write(path: Path, lines: Iterator[str]) -> None:
 
 
 def write_navigation(path: Path, data: NavigationData) -> None:
-    """There must be an ephemeris. The header has the latest ionosphere and time parameters."""
-    _write(path, _navigation_lines(data))
+    """Only if there is a set that version 3 can hold, which GPS CNAV's are not."""
+    if ephemerides := [one for one in data.all_ephemerides() if one.message in _SOURCES]:
+        _write(path, _navigation_lines(ephemerides, data))
 
 
-def _navigation_lines(data: NavigationData) -> Iterator[str]:
-    ephemerides = data.all_ephemerides()
+def _navigation_lines(ephemerides: list[Ephemeris], data: NavigationData) -> Iterator[str]:
+    """The header has the latest ionosphere and time parameters."""
     yield from _opening("N: GNSS NAV DATA", max(one.received_s for one in ephemerides))
     if any(status_of(data, one) is None for one in ephemerides):
         yield _line("Health that was not received is written as not guaranteed.", "COMMENT")

@@ -20,8 +20,8 @@ FORMAT_VERSION = 1
 _ADVICE = {
     "acquired": "Check --format, --rate and --if, or try --sensitivity high.",
     "tracked": "The signals are weak or brief, or the samples have gaps.",
-    "synchronised": "Decoding the time takes up to 12 s of unbroken signal.",
-    "ephemeris": "Decoding an ephemeris takes up to 36 s of unbroken signal; or give --nav.",
+    "synchronised": "The time takes up to 12 s of unbroken signal; 20 s on E5a. E6 sends none.",
+    "ephemeris": "An ephemeris takes up to 36 s of unbroken signal; 60 s on E5a. Or give --nav.",
     "used": "A fix takes four usable satellites of one system, or five of two.",
 }
 _NEEDED_S = {"tracked": 0.2, "synchronised": 12, "ephemeris": 36}
@@ -37,20 +37,23 @@ def summarise(findings: Findings) -> dict[str, Any]:
     satellites = satellite_progress(findings)
     reached = [STAGES.index(entry["stage"]) for entry in satellites.values()]
     funnel = {stage: sum(rank >= k for rank in reached) for k, stage in enumerate(STAGES)}
-    settings, recording = findings.settings, findings.recording
-    if recording:
-        signals = tuple(signal.name for signal in recording.signals)
-        settings = settings.model_copy(update={"recording": recording.settings, "signals": signals})
+    settings, recordings = findings.settings, findings.recordings
+    if recordings:
+        described = tuple(recording.settings for recording in recordings)
+        used = {"files": described} if len(described) > 1 else {"recording": described[0]}
+        signals = tuple(signal.name for recording in recordings for signal in recording.signals)
+        settings = settings.model_copy(update={**used, "signals": signals})
     fix = _fix(findings.solution.fixes) if findings.solution else None
     return {
         "format_version": FORMAT_VERSION,
         "gnssrx_version": __version__,
         "command": findings.command,
         "source": findings.source,
-        "duration_s": recording.duration_s if recording else None,
+        "duration_s": findings.duration_s,
         "verdict": _verdict(findings, funnel, satellites),
         "warnings": _warnings(findings, fix),
         "fix": fix,
+        "inter_band_bias_s": findings.solution.inter_band_bias_s if findings.solution else {},
         "funnel": funnel,
         "week_source": findings.week_source,
         "navigation": _navigation(findings.navigation),
@@ -123,13 +126,13 @@ def _verdict(findings: Findings, funnel: dict[str, int], satellites: dict[str, A
         " eph", " with an eph"
     )
     advice = _ADVICE[blocked]
-    if findings.recording and findings.recording.duration_s < _NEEDED_S.get(blocked, 0):
-        advice = f"The recording lasts only {findings.recording.duration_s:.3g} s. {advice}"
+    if findings.duration_s and findings.duration_s < _NEEDED_S.get(blocked, 0):
+        advice = f"The recording lasts only {findings.duration_s:.3g} s. {advice}"
     return f"No fix: {counts}.{stopped} {advice}"
 
 
 def _warnings(findings: Findings, fix: dict[str, Any] | None) -> list[str]:
-    warnings = []
+    warnings = list(findings.warnings)
     if findings.week_source == "assumed":
         warnings.append(
             "GPS tells its week only modulo 1024, so the date is assumed to lie between 2010 and "

@@ -20,11 +20,27 @@ _DECIMALS = (
 )
 # For reading back. Hexadecimal text can look like a number, and a real number can be whole.
 _TEXT_COLUMNS = {
-    *("satellite", "satellites", "signal", "message", "hex", "hkroot", "mack", "beacon"),
+    *("satellite", "satellites", "signal", "signals", "message", "hex", "hkroot", "mack", "beacon"),
     *("parameters", "content", "encoded"),
 }
 _FLAG_COLUMNS = {"crc_ok", "reduced"}
-_REAL_ENDINGS = ("_m", "_rad", "_radps", "_ps", "af0_s", "af1", "a_s", "b_s", "gd_s", "time_s")
+_REAL_ENDINGS = (
+    "_m",
+    "_rad",
+    "_radps",
+    "_ps",
+    "af0_s",
+    "af1",
+    "a_s",
+    "b_s",
+    "gd_s",
+    "q_s",
+    "time_s",
+    "ps2",
+    "_mps",
+    "_deg",
+    "_tecu",
+)
 
 
 def make_table(rows: Sequence[Mapping[str, Any]], names: Iterable[str] = ()) -> Records:
@@ -75,7 +91,7 @@ def _rows(
     names, rows = [name.strip().lower() for name in next(reader)], []
     try:
         for cells in reader:
-            if "".join(cells).strip() and not cells[0].startswith("#"):
+            if "".join(cells).strip() and not (len(cells) == 1 and cells[0].startswith("#")):
                 cells += [""] * (len(names) - len(cells))
                 rows.append(
                     (first + reader.line_num, dict(zip(names, map(str.strip, cells), strict=False)))

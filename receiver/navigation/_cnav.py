@@ -2,7 +2,7 @@
 
 from receiver.navigation._coding import crc
 from receiver.navigation._layout import Fields, Layout, reserved, unsigned
-from receiver.navigation._message import Format
+from receiver.navigation._message import Coding, Format
 
 PAGE = Layout(  # HAS SIS ICD 1.0
     reserved(14),
@@ -32,7 +32,7 @@ CNAV = Format(
     page_bits=492,
     sync="1011011101110000",
     parts=1,
-    is_coded=True,
+    coding=Coding.BLOCKS,
     is_valid=lambda page: page >> 30 > 0 and crc(page >> 30, 462) == page >> 6 & 0xFFFFFF,
     kind=lambda page: fields["message_type"] if (fields := has_page(page)) else 0,
     stamp=lambda page: None,

@@ -54,11 +54,11 @@ def deinterleave(symbols: Floats) -> Floats:
 
 
 @kernel
-def viterbi(symbols: Floats) -> Bits:
-    """The likeliest bits behind soft symbols (positive for 0) that start and end in state zero."""
+def viterbi(symbols: Floats, is_block: bool = True) -> Bits:
+    """The likeliest bits behind soft symbols, positive for 0. A block starts and ends in zeros."""
     steps = len(symbols) // 2
     oldest_bits = np.empty((steps, _STATES), np.uint8)
-    scores, updated = np.full(_STATES, -np.inf), np.empty(_STATES)
+    scores, updated = np.full(_STATES, -np.inf if is_block else 0.0), np.empty(_STATES)
     scores[0] = 0
     for step in range(steps):
         for state in range(_STATES):
@@ -71,7 +71,7 @@ def viterbi(symbols: Floats) -> Bits:
             updated[state] = max(from_zero, from_one)
         scores, updated = updated, scores
 
-    bits, state = np.empty(steps, np.uint8), 0
+    bits, state = np.empty(steps, np.uint8), 0 if is_block else int(scores.argmax())
     for step in range(steps - 1, -1, -1):
         bits[step] = state >> 5
         state = 2 * state % _STATES + oldest_bits[step, state]

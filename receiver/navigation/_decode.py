@@ -4,13 +4,20 @@ from collections.abc import Iterable
 
 from receiver.navigation._cnav import CNAV
 from receiver.navigation._fnav import FNAV
+from receiver.navigation._gps_cnav import GPS_CNAV
 from receiver.navigation._inav import INAV
 from receiver.navigation._lnav import LNAV
 from receiver.navigation._message import Decoder, Page
 from receiver.navigation._store import NavigationData, Source
 from receiver.signals._signal import Message
 
-FORMATS = {Message.INAV: INAV, Message.FNAV: FNAV, Message.CNAV: CNAV, Message.LNAV: LNAV}
+FORMATS = {
+    Message.INAV: INAV,
+    Message.FNAV: FNAV,
+    Message.CNAV: CNAV,
+    Message.LNAV: LNAV,
+    Message.GPS_CNAV: GPS_CNAV,
+}
 
 
 def decode_pages(pages: Iterable[Page], data: NavigationData | None = None) -> NavigationData:

@@ -5,7 +5,7 @@ from receiver.navigation import _galileo as g
 from receiver.navigation._coding import crc
 from receiver.navigation._issues import Issues
 from receiver.navigation._layout import Field, Fields, Layout, reserved, unsigned
-from receiver.navigation._message import Format, Page
+from receiver.navigation._message import Coding, Format, Page
 from receiver.navigation._records import Status, record
 from receiver.navigation._store import NavigationData
 from receiver.navigation._utc import store_utc
@@ -107,7 +107,7 @@ FNAV = Format(
     page_bits=244,
     sync="101101110000",
     parts=1,
-    is_coded=True,
+    coding=Coding.BLOCKS,
     # All zeros pass the CRC, but no page has type 0.
     is_valid=lambda page: _page_type(page) > 0 and make_page(page >> 30) >> 6 == page >> 6,
     kind=_page_type,

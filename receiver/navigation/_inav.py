@@ -7,7 +7,7 @@ from receiver.navigation._fec2 import recover_words
 from receiver.navigation._integrity import integrity_support
 from receiver.navigation._issues import Issues
 from receiver.navigation._layout import Fields
-from receiver.navigation._message import Format, Page, Stamp
+from receiver.navigation._message import Coding, Format, Page, Stamp
 from receiver.navigation._records import Status, record
 from receiver.navigation._reduced import reduced_ephemeris
 from receiver.navigation._ssp import find_cycle
@@ -91,7 +91,7 @@ INAV = Format(
     page_bits=240,
     sync=words.SYNC,
     parts=2,
-    is_coded=True,
+    coding=Coding.BLOCKS,
     is_valid=_is_valid,
     kind=words.word_type,
     stamp=_stamp,

@@ -4,8 +4,8 @@ from receiver._time import WEEK_S, nearest
 from receiver.navigation import _lnav_words as words
 from receiver.navigation._issues import Issues
 from receiver.navigation._layout import SEMICIRCLE, Fields
-from receiver.navigation._message import Format, Page, Stamp
-from receiver.navigation._records import Almanac, Ephemeris, Klobuchar, Status, is_orbit, record
+from receiver.navigation._message import Coding, Format, Page, Stamp
+from receiver.navigation._records import Almanac, Ephemeris, Status, is_orbit, record
 from receiver.navigation._store import NavigationData, add_news
 from receiver.navigation._utc import store_utc
 from receiver.signals._signal import Message
@@ -53,8 +53,7 @@ class _Decoder:
         if "toa_s" in fields and is_orbit(fields):
             self._almanac(fields, time_s)
         if "alpha0" in fields:
-            alpha, beta = (tuple(fields[f"{n}{k}"] for k in range(4)) for n in ("alpha", "beta"))
-            add_news(self._data.klobuchar, Klobuchar(received_s=time_s, alpha=alpha, beta=beta))
+            add_news(self._data.klobuchar, words.klobuchar(fields, time_s))
             store_utc(self._data, "GPUT", fields, time_s)
 
     def _almanac(self, fields: Fields, time_s: int) -> None:
@@ -98,7 +97,7 @@ LNAV = Format(
     page_bits=300,
     sync=f"{words.PREAMBLE:08b}",
     parts=1,
-    is_coded=False,
+    coding=Coding.NONE,
     is_valid=lambda subframe: bool(fields_of(subframe)),
     kind=lambda subframe: fields_of(subframe)["subframe"],
     stamp=_stamp,

@@ -5,7 +5,16 @@ The layouts cover the 240 data bits of a subframe, in which split parameters are
 
 import math
 
-from receiver.navigation._layout import SEMICIRCLE, Field, Layout, reserved, signed, unsigned
+from receiver.navigation._layout import (
+    SEMICIRCLE,
+    Field,
+    Fields,
+    Layout,
+    reserved,
+    signed,
+    unsigned,
+)
+from receiver.navigation._records import Klobuchar
 
 PREAMBLE = 0b10001011
 
@@ -83,9 +92,7 @@ ALMANAC = _subframe(  # pages whose svid is 1 to 32
     signed("af1", 11, scale=2**-38),
     unsigned("af0_low_s", 3, scale=2**-20),
 )
-IONOSPHERE_SVID = 56
-IONOSPHERE_AND_UTC = _subframe(  # subframe 4, page 18
-    *_PAGE_NAME,
+KLOBUCHAR = (
     signed("alpha0", 8, scale=2**-30),
     signed("alpha1", 8, scale=2**-27),
     signed("alpha2", 8, scale=2**-24),
@@ -94,6 +101,11 @@ IONOSPHERE_AND_UTC = _subframe(  # subframe 4, page 18
     signed("beta1", 8, scale=2**14),
     signed("beta2", 8, scale=2**16),
     signed("beta3", 8, scale=2**16),
+)
+IONOSPHERE_SVID = 56
+IONOSPHERE_AND_UTC = _subframe(  # subframe 4, page 18
+    *_PAGE_NAME,
+    *KLOBUCHAR,
     signed("a1", 24, scale=2**-50),
     signed("a0_s", 32, scale=2**-30),
     unsigned("utc_tow_s", 8, scale=2**12),
@@ -119,11 +131,16 @@ _PARITY_MASKS = [1 << 54 - last | sum(1 << 24 - bit for bit in bits) for last, b
 _DATA_MASK = (1 << 24) - 1
 
 
+def klobuchar(fields: Fields, time_s: int) -> Klobuchar:
+    alpha, beta = (tuple(fields[f"{name}{k}"] for k in range(4)) for name in ("alpha", "beta"))
+    return Klobuchar(received_s=time_s, alpha=alpha, beta=beta)
+
+
 def ura_m(index: int) -> float:
     """20.3.3.3.1.3: the nominal value."""
     if index == 15:
         return math.inf
-    return round(2 ** (1 + index / 2), 1) if index <= 6 else 2.0 ** (index - 2)
+    return round(2 ** (1 + index / 2), 1 if index >= 0 else 3) if index <= 6 else 2.0 ** (index - 2)
 
 
 def _sent_word(data: int, previous: int) -> int:

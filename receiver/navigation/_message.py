@@ -1,7 +1,8 @@
 """What all navigation messages have in common: pages, and how to find them among the symbols."""
 
+import enum
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -28,6 +29,14 @@ class Page:
     valid: bool
     signal: str = ""
     recording_time_s: float | None = None
+
+
+class Coding(enum.Enum):
+    NONE = enum.auto()
+    BLOCKS = enum.auto()
+    """Galileo's: each part is encoded and interleaved alone, after a sync pattern that is not."""
+    STREAM = enum.auto()
+    """GPS CNAV's: the same code without the inversion, running on from page to page."""
 
 
 class Stamp(NamedTuple):
@@ -67,8 +76,7 @@ class Format:
     sync: str
     parts: int
     """Each part of a page starts with the sync pattern."""
-    is_coded: bool
-    """With the convolutional code and the interleaver; else the sync is among the page's bits."""
+    coding: Coding
     is_valid: Callable[[int], bool]
     kind: Callable[[int], int]
     stamp: Callable[[int], Stamp | None]
@@ -79,27 +87,36 @@ class Format:
 
     @property
     def page_symbols(self) -> int:
-        return 2 * self.page_bits + self.parts * len(self.sync) if self.is_coded else self.page_bits
+        if self.coding == Coding.BLOCKS:
+            return 2 * self.page_bits + self.parts * len(self.sync)
+        return self.page_bits * (2 if self.coding == Coding.STREAM else 1)
 
-    def symbols(self, page_bits: int) -> Bits:
+    def symbols(self, page_bits: int, previous_bits: int = 0) -> Bits:
         """A page as it is sent."""
         bits = to_bits(page_bits, self.page_bits)
-        if not self.is_coded:
+        if self.coding == Coding.NONE:
             return bits
+        if self.coding == Coding.STREAM:
+            coded = coding.convolve(np.append(to_bits(previous_bits & 0x3F, 6), bits))[12:]
+            return coded ^ np.resize(np.array([0, 1], np.uint8), len(coded))
         sync = to_bits(int(self.sync, 2), len(self.sync))
         parts = [coding.interleave(coding.convolve(part)) for part in np.split(bits, self.parts)]
         return np.concatenate([piece for part in parts for piece in (sync, part)])
 
     def read(self, symbols: Floats) -> int:
         """The bits behind one page's upright soft symbols."""
-        if not self.is_coded:
+        if self.coding == Coding.NONE:
             return from_bits(symbols < 0)
         parts = symbols.astype(np.float32).reshape(self.parts, -1)[:, len(self.sync) :]
-        return from_bits(np.concatenate([coding.viterbi(coding.deinterleave(p)) for p in parts]))
+        return from_bits(
+            np.concatenate([coding.viterbi(coding.deinterleave(p), True) for p in parts])
+        )
 
 
 def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
     """The pages in a stream of soft symbols of either polarity, the damaged ones too."""
+    if form.coding == Coding.STREAM:
+        return max((_stream_pages(symbols, form, skip) for skip in (0, 1)), key=len)
     size = form.page_symbols
     if len(symbols) < size:
         return []
@@ -133,3 +150,12 @@ def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
     ):
         pages += [anchor, *map(read, range(anchor.first_symbol + size, limit - size + 1, size))]
     return pages
+
+
+def _stream_pages(symbols: Floats, form: Format, skip: int) -> list[FoundPage]:
+    """If the symbols pair up after `skip`. Reversed symbols decode to reversed bits."""
+    paired = symbols[skip : skip + (len(symbols) - skip) // 2 * 2].astype(np.float32)
+    paired[1::2] *= -1
+    bits = coding.viterbi(paired, False)
+    pages = find_pages(1 - 2.0 * bits, replace(form, coding=Coding.NONE))
+    return [page._replace(first_symbol=skip + 2 * page.first_symbol) for page in pages]

@@ -44,6 +44,8 @@ class Ephemeris:
     fit_interval_s: int = 4 * 3600
     l2_codes: int = 0
     l2p_flag: int = 0
+    a_dot_mps: float = 0.0
+    delta_n_dot_radps2: float = 0.0
     reduced: bool = False
     """From I/NAV word 16. Its orbit and clock are tens of metres out, in ways that cancel."""
 
@@ -78,10 +80,13 @@ class Status:
     message: Message
     received_s: int
     health: int
-    """As in RINEX. Galileo: data validity and two health bits for E1-B, then E5a, then E5b."""
+    """From the lowest bit. Galileo, as in RINEX: data validity and two health bits for E1-B, then
+    E5a, then E5b. GPS: LNAV's six bits, then CNAV's for L1, L2 and L5."""
     bgd_e5a_s: float = 0.0
     bgd_e5b_s: float = 0.0
     tgd_s: float = 0.0
+    isc_l1ca_s: float | None = None
+    isc_l5q_s: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

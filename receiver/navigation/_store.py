@@ -111,7 +111,7 @@ def choose_ephemerides(sets: Sequence[Ephemeris], times_s: Floats) -> Integers:
 
 
 def _validity_s(ephemeris: Ephemeris) -> tuple[float, float]:
-    if ephemeris.message == Message.LNAV:
+    if ephemeris.message in (Message.LNAV, Message.GPS_CNAV):
         reach_s = ephemeris.fit_interval_s / 2 + _GPS_MARGIN_S
         return -reach_s, reach_s
     if ephemeris.reduced:

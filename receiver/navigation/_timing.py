@@ -3,9 +3,11 @@
 import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from receiver._time import WEEK_S, nearest
 from receiver.navigation._decode import FORMATS
@@ -56,12 +58,14 @@ def time_tracks(
         for period, stamp in stamps
     ]
     epoch = _find_epoch(starts, hint_s)
+    own: list[list[Span]] = [
+        _spans(track, stamps, epoch.start_s) or _cycle_span(track, epoch) if epoch else []
+        for track, stamps in zip(tracks, stamped, strict=True)
+    ]
     timed = []
-    for track, pages, stamps in zip(tracks, found, stamped, strict=True):
+    for track, pages, spans in zip(tracks, found, own, strict=True):
         signal = SIGNALS[track.signal]
-        spans = []
-        if epoch:
-            spans = _spans(track, stamps, epoch.start_s) or _cycle_span(track, epoch)
+        spans = spans or _borrowed_span(track, zip(tracks, own, strict=True))
         periods = [_period_of(track, page) for page in pages]
         dated = [
             Page(
@@ -100,8 +104,11 @@ def _find_epoch(stamps: Sequence[tuple[Stamp, int]], hint_s: int | None) -> Epoc
     modulus = max(0 if stamp.week is None else stamp.week_modulus for stamp, _ in stamps)
     reference_s = _ASSUMED_WEEK * WEEK_S if hint_s is None else hint_s
     source = "assumed" if hint_s is None else "hint"
-    if modulus > 1024:  # four times GPS's span, and Galileo is younger than that
-        reference_s, source = (1024 + modulus // 2) * WEEK_S, "Galileo"
+    if modulus > 1024:  # Galileo's and CNAV's weeks do not repeat for 78 years or more
+        reference_s, source = (
+            (1024 + modulus // 2) * WEEK_S,
+            "Galileo" if modulus == 4096 else "CNAV",
+        )
     starts_s = [
         nearest((s.week or 0) * WEEK_S + s.tow_s - after_s, max(modulus, 1) * WEEK_S, reference_s)
         for s, after_s in stamps
@@ -142,6 +149,26 @@ def _cycle_span(track: Track, epoch: Epoch) -> list[Span]:
     if abs(time_s - expected_s) > 1:
         return []
     return [Span(0, math.inf, 1000 * time_s - period * round(1000 * signal.period_s))]
+
+
+def _borrowed_span(track: Track, others: Iterable[tuple[Track, list[Span]]]) -> list[Span]:
+    """From the same satellite on another band, whose code arrives within a few microseconds."""
+    signal, rows = SIGNALS[track.signal], np.flatnonzero(track.trusted)
+    for other, spans in others:
+        if other.satellite != track.satellite or len(spans) != 1 or not other.trusted.any():
+            continue
+        shared = rows[np.interp(track.time_s[rows], other.time_s, other.trusted, 0, 0) == 1]
+        if len(shared):
+            their_periods = np.interp(track.time_s[shared], other.time_s, other.history["period"])
+            their_ms = 1000 * their_periods * SIGNALS[other.signal].period_s
+            lead_ms = their_ms - 1000 * track.history["period"][shared] * signal.period_s
+            zero_ms = spans[0].period_zero_ms + round(lead_ms[0])
+            # Files that do not really start together would give the wrong millisecond.
+            first_symbol_ms = zero_ms + round(1000 * (track.sync_period or 0) * signal.period_s)
+            is_on_edge = first_symbol_ms * signal.data.symbol_rate_hz % 1000 == 0
+            if is_on_edge and np.abs(lead_ms - round(lead_ms[0])).max() < 0.05:
+                return [Span(0, math.inf, zero_ms)]
+    return []
 
 
 def _time_s(spans: Sequence[Span], period: int, period_s: float) -> int | None:

@@ -62,12 +62,13 @@ def healthy_source(
     alone = Combination((signal.band,))
     if health(satellite, alone, data, np.array([time_s]))[0] != Use.USED:
         return None
-    sets = data.ephemerides.get((satellite, signal.message), [])
-    chosen = choose_ephemerides(sets, np.array([time_s]))[0]
-    status = latest(data.statuses.get((satellite, signal.message), []), time_s)
-    if chosen < 0 or not status or np.isinf(sets[chosen].accuracy_m):
-        return None
-    return Source(satellite, signal, sets[chosen], group_delay_s(status, alone))
+    for message in signal.band.clocks:
+        sets = data.ephemerides.get((satellite, message), [])
+        chosen = choose_ephemerides(sets, np.array([time_s]))[0]
+        status = latest(data.statuses.get((satellite, message), []), time_s)
+        if chosen >= 0 and status and np.isfinite(sets[chosen].accuracy_m):
+            return Source(satellite, signal, sets[chosen], group_delay_s(status, alone))
+    return None
 
 
 def predict(sources: Sequence[Source], guess: Guess) -> Prediction:

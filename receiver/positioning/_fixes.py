@@ -1,7 +1,7 @@
 """Fixes, and what became of each satellite's range."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -68,3 +68,5 @@ class Solution:
     azimuth_deg: Floats
     elevation_deg: Floats
     residual_m: Floats
+    tec: Records | None = None
+    inter_band_bias_s: dict[str, float] = field(default_factory=dict)

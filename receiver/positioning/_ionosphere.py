@@ -13,9 +13,10 @@ from receiver.navigation._store import NavigationData, in_force
 from receiver.navigation._utc import leap_seconds
 from receiver.positioning import _klobuchar as klobuchar
 from receiver.positioning._nequick._ray import receiver_modip_deg, slant_tecu
-from receiver.positioning._ranges import L1_HZ, Combination
+from receiver.positioning._ranges import Combination
+from receiver.signals._catalogue import L1_HZ
 
-_METRES_PER_TECU = 40.3e16 / L1_HZ**2
+METRES_PER_TECU = 40.3e16 / L1_HZ**2
 _OWN_MODEL = {"E": "nequick", "G": "klobuchar"}
 # Without coefficients, Klobuchar is left with its night-time delay and NeQuick-G with a quiet Sun.
 _NO_COEFFICIENTS = NeQuick(received_s=0, ai0_sfu=0, ai1_sfu_per_deg=0, ai2_sfu_per_deg2=0)
@@ -118,4 +119,4 @@ def _nequick_m(sky: Sky, epochs: Integers, column: int, data: NavigationData) ->
         np.column_stack([sky.lat_deg[knots], sky.lon_deg[knots], sky.height_m[knots]]),
         np.column_stack(to_geodetic(sky.satellite_m[knots, column])),
     )
-    return _METRES_PER_TECU * np.interp(times_s, sky.time_s[knots], tecu)
+    return METRES_PER_TECU * np.interp(times_s, sky.time_s[knots], tecu)

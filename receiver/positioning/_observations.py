@@ -12,9 +12,12 @@ from receiver._geodesy import SPEED_OF_LIGHT_MPS
 from receiver._time import WEEK_S
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._timing import Span, TimedTrack
+from receiver.positioning._subcarrier import Resolved, resolve_subcarriers
 from receiver.signals._catalogue import SIGNALS
+from receiver.tracking._track import Track
 
 _DOPPLER_REACH_S = 0.05  # Doppler is the change of carrier phase over this much on either side
+_FIRST_MOMENTS_S = 0.5
 _SHORTEST_FLIGHT_S = 0.07
 
 
@@ -85,6 +88,31 @@ class ReceiverClock(NamedTuple):
     start_s: float
 
 
+def code_range_m(track: Track) -> float | None:
+    """The range at the first sample, modulo a millisecond, which needs no page with the time.
+
+    It is the mean of the code over the track's first moments, carried back by the Doppler. There is
+    none for a track that starts later.
+    """
+    signal = SIGNALS[track.signal]
+    is_early = (track.time_s < _FIRST_MOMENTS_S) & (
+        np.cumsum(track.history["side_peak"][::-1])[::-1] == 0
+    )
+    rows = track.history[is_early]
+    if len(rows) < 2:
+        return None
+    # A fading signal's rows count for little, in case the samples break off.
+    weights = np.abs(rows["prompt"]).astype(float) ** 2 + 1e-9
+    sent_s = (
+        rows["period"] * signal.period_s
+        + rows["code_error_chips"].astype(float) / signal.chip_rate_hz
+    )
+    pace = 1 + np.average(rows["doppler_hz"], weights=weights) / signal.carrier_hz
+    return SPEED_OF_LIGHT_MPS * float(
+        np.average(track.time_s[is_early] * pace - sent_s, weights=weights) % 1e-3
+    )
+
+
 def rough_clock(tracks: Sequence[TimedTrack]) -> ReceiverClock | None:
     """Right to some 20 ms: the signals took about that much more than the shortest flight."""
     firsts = [(t, t.spans[0]) for t in tracks if t.spans]
@@ -105,15 +133,22 @@ def observe(tracks: Sequence[TimedTrack], clock: ReceiverClock, rate_hz: float) 
     time_s = (np.arange(first, last + 1) - tick_zero_s * rate_hz) / rate_hz
     channels = sorted({Channel(t.track.satellite, t.track.signal) for t in tracks if t.spans})
     observations = blank_observations(clock.origin_s, clock.start_s, time_s, channels)
-    for timed in tracks:
+    for timed, subcarrier in zip(
+        tracks, resolve_subcarriers([t.track for t in tracks]), strict=True
+    ):
         for span in timed.spans:
             column = channels.index(Channel(timed.track.satellite, timed.track.signal))
-            _observe_span(timed, span, clock, observations, column)
+            _observe_span(timed, span, subcarrier, clock, observations, column)
     return observations
 
 
 def _observe_span(
-    timed: TimedTrack, span: Span, clock: ReceiverClock, into: Observations, column: int
+    timed: TimedTrack,
+    span: Span,
+    subcarrier: Resolved,
+    clock: ReceiverClock,
+    into: Observations,
+    column: int,
 ) -> None:
     rows, signal = timed.track.history, SIGNALS[timed.track.signal]
     row_s = clock.start_s + timed.track.time_s
@@ -125,13 +160,15 @@ def _observe_span(
         return np.where(padded[after] == padded[after + 1], padded[after], -1)
 
     def cycles_at(time_s: Floats) -> Floats:
-        return np.interp(time_s, row_s, rows["carrier_cycles"])
+        return np.interp(time_s, row_s, rows["carrier_cycles"] + subcarrier.carrier_cycles)
 
     epochs = np.flatnonzero(arc_at(into.time_s) >= 0)
     time_s = into.time_s[epochs]
     arcs = arc_at(time_s)
     sent_s = (span.period_zero_ms - 1000 * clock.origin_s) / 1000 + rows["period"] * signal.period_s
-    pseudorange_m = SPEED_OF_LIGHT_MPS * np.interp(time_s, row_s, row_s - sent_s)
+    pseudorange_m = SPEED_OF_LIGHT_MPS * np.interp(
+        time_s, row_s, row_s - sent_s - subcarrier.ahead_s
+    )
 
     before_s, after_s = time_s - _DOPPLER_REACH_S, time_s + _DOPPLER_REACH_S
     doppler_hz = np.where(
@@ -141,7 +178,7 @@ def _observe_span(
     )
 
     carrier_cycles = -cycles_at(time_s)
-    polarities = _polarities(timed)
+    polarities = {} if signal.pilot else _polarities(timed)
     for arc in np.unique(arcs).tolist():
         inside = arcs == arc
         carrier_cycles[inside] += 0.5 * polarities.get(arc, False)

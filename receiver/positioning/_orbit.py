@@ -29,7 +29,8 @@ def position_and_clock(
     e = ephemeris
     gm, axis_m = _GM_M3PS2[e.satellite[0]], e.sqrt_a**2
     age_s = (origin_s - e.toe_s) + after_s
-    mean_anomaly = e.m0_rad + (np.sqrt(gm / axis_m**3) + e.delta_n_radps) * age_s
+    motion_radps = np.sqrt(gm / axis_m**3) + e.delta_n_radps + e.delta_n_dot_radps2 * age_s / 2
+    mean_anomaly = e.m0_rad + motion_radps * age_s
     anomaly = mean_anomaly + e.eccentricity * np.sin(mean_anomaly)
     for _ in range(4):  # Newton's method; enough for the 0.17 of E14 and E18
         residual = anomaly - e.eccentricity * np.sin(anomaly) - mean_anomaly
@@ -40,7 +41,8 @@ def position_and_clock(
     latitude += e.omega_rad
     sin2, cos2 = np.sin(2 * latitude), np.cos(2 * latitude)
     latitude += e.cus_rad * sin2 + e.cuc_rad * cos2
-    radius_m = axis_m * (1 - e.eccentricity * cosine) + e.crs_m * sin2 + e.crc_m * cos2
+    radius_m = (axis_m + e.a_dot_mps * age_s) * (1 - e.eccentricity * cosine)
+    radius_m += e.crs_m * sin2 + e.crc_m * cos2
     inclination = e.i0_rad + e.i_dot_radps * age_s + e.cis_rad * sin2 + e.cic_rad * cos2
     node = e.omega0_rad + e.omega_dot_radps * age_s
     node -= EARTH_ROTATION_RADPS * (age_s + e.toe_s % WEEK_S)

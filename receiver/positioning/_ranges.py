@@ -6,15 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from receiver._arrays import Booleans, Floats
+from receiver._arrays import Floats
 from receiver._settings import PositionSettings
 from receiver.positioning._observations import Channel, Observations
 from receiver.positioning._slips import dual_frequency_slips, has_settled, single_frequency_slips
 from receiver.positioning._smoothing import smooth
-from receiver.signals._catalogue import BANDS, SYSTEMS
+from receiver.signals._catalogue import BANDS, L1_HZ, SYSTEMS
 from receiver.signals._signal import Band
 
-L1_HZ = 1575.42e6
 _LEAST_SPACING_HZ = 200e6  # closer pairs amplify the noise too much
 
 # Code errors of one signal. The noise is a DLL's of 0.25 Hz; the multipath is an open site's.
@@ -54,7 +53,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranges:
-    """Arrays by epoch and column. A satellite has a range in at most one column at a time."""
+    """Arrays by epoch and column. A satellite may have several columns, the best first."""
 
     origin_s: int
     columns: tuple[Column, ...]
@@ -71,7 +70,7 @@ class Ranges:
 
 
 def choose_combinations(present: Collection[str], iono: str) -> list[Combination]:
-    """For each system, the best first. A satellite uses the first that it has."""
+    """For each system, the best first. A satellite uses the first that it can."""
     chosen = []
     for system in SYSTEMS.values():
         bands = [band for band in BANDS.values() if band.system == system and band.name in present]
@@ -86,25 +85,31 @@ def choose_combinations(present: Collection[str], iono: str) -> list[Combination
 def form_ranges(observations: Observations, settings: PositionSettings) -> Ranges:
     columns: list[Column] = []
     tables: list[Floats] = [np.zeros((5, len(observations.time_s), 0))]
-    taken: dict[str, Booleans] = {}
     present = {channel.signal for channel in observations.channels}
     for combination in choose_combinations(present, settings.iono):
         satellites, table = _combine(observations, combination, settings)
-        for index, satellite in enumerate(satellites):
-            before = taken.setdefault(satellite, np.zeros(len(observations.time_s), bool))
-            table[0, before, index] = np.nan
-            before |= np.isfinite(table[0, :, index])
         kept = np.flatnonzero(np.isfinite(table[0]).any(axis=0))
         columns += [Column(satellites[index], combination) for index in kept]
         tables.append(table[:, :, kept])
     return Ranges(observations.origin_s, tuple(columns), observations.time_s, *np.dstack(tables))
 
 
+def second_less_first_m(
+    observations: Observations, pair: Combination, settings: PositionSettings
+) -> tuple[list[str], Floats]:
+    """The geometry-free code, smoothed, for the satellites that have both bands."""
+    satellites, table = _combine(observations, pair, settings, geometry_free=True)
+    return satellites, table[0]
+
+
 def _combine(
-    o: Observations, combination: Combination, settings: PositionSettings
+    o: Observations,
+    combination: Combination,
+    settings: PositionSettings,
+    geometry_free: bool = False,
 ) -> tuple[list[str], Floats]:
     """The satellites that have all its bands, and for them the tables of `Ranges`, stacked."""
-    bands, weights = combination.bands, np.array(combination.weights)
+    bands, weights = combination.bands, np.array((-1, 1) if geometry_free else combination.weights)
     where = {channel: index for index, channel in enumerate(o.channels)}
     names = sorted({channel.satellite for channel in o.channels})
     satellites = [s for s in names if all(Channel(s, band.name) in where for band in bands)]
@@ -128,7 +133,9 @@ def _combine(
     smoothed = smooth(
         o.time_s,
         np.tensordot(weights, codes_m, 1),
-        np.tensordot(weights, carriers_m, 1),
+        np.tensordot(
+            -weights if geometry_free else weights, carriers_m, 1
+        ),  # the delay advances it
         slip,
         settled,
         cn0_hz,

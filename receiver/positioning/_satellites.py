@@ -10,16 +10,27 @@ from receiver.navigation._records import Ephemeris, Status
 from receiver.navigation._store import NavigationData, choose_ephemerides, in_force
 from receiver.positioning._fixes import Use
 from receiver.positioning._orbit import position_and_clock, satellite_state
-from receiver.positioning._ranges import L1_HZ, Column, Combination, Ranges
-from receiver.signals._signal import Message
+from receiver.positioning._ranges import Column, Combination, Ranges
+from receiver.signals._catalogue import L1_HZ
+from receiver.signals._signal import Band, Message
 
 # The range error that orbits and clocks really have, and the broadcast accuracy that goes with it:
 # SISA and URA are generous bounds.
 _USUAL_ERROR_M = {"E": (0.3, 3.12), "G": (0.7, 2.4)}
 _UNKNOWN_GROUP_DELAY_M = 1.5
 # Each message's clock is that of an ionosphere-free pair. This delay leads from it to E1 or L1.
-_CLOCK_DELAYS = {Message.INAV: "bgd_e5b_s", Message.FNAV: "bgd_e5a_s", Message.LNAV: "tgd_s"}
-_REPORTED_HEALTH = {Message.INAV: 0o707, Message.FNAV: 0o070, Message.LNAV: 0o77}
+_CLOCK_DELAYS = {
+    Message.INAV: "bgd_e5b_s",
+    Message.FNAV: "bgd_e5a_s",
+    Message.LNAV: "tgd_s",
+    Message.GPS_CNAV: "tgd_s",
+}
+_REPORTED_HEALTH = {
+    Message.INAV: 0o707,
+    Message.FNAV: 0o070,
+    Message.LNAV: 0o77,
+    Message.GPS_CNAV: 0o700,
+}
 
 
 class Satellites(NamedTuple):
@@ -42,13 +53,17 @@ def group_delay_s(status: Status, combination: Combination) -> float:
     For the clock's own pair this comes to nothing, for its first band to the broadcast delay, and
     for its second to that times the squared ratio of the frequencies.
     """
-    beyond_first_s = [
-        ((L1_HZ / band.carrier_hz) ** 2 - 1) * getattr(status, band.group_delay)
-        for band in combination.bands
-    ]
+    beyond_first_s = [_beyond_first_s(status, band) for band in combination.bands]
     return getattr(status, _CLOCK_DELAYS[status.message]) + np.dot(
         combination.weights, beyond_first_s
     )
+
+
+def _beyond_first_s(status: Status, band: Band) -> float:
+    correction_s = getattr(status, band.inter_signal, None)
+    if correction_s is not None:  # IS-GPS-705 20.3.3.3.1.2
+        return -correction_s
+    return ((L1_HZ / band.carrier_hz) ** 2 - 1) * getattr(status, band.group_delay)
 
 
 def health(
@@ -108,6 +123,12 @@ def _locate_all(ranges: Ranges, data: NavigationData, reduced: bool) -> Satellit
             chosen[found.use[:, index] != Use.NO_EPHEMERIS] = -1
             for which in np.unique(chosen[chosen >= 0]):
                 _locate(ranges, chosen == which, index, column, sets[which], data, found)
+    # A satellite has one range at a time: the first of its columns that is as usable as any.
+    names = np.array([column.satellite for column in ranges.columns])
+    for name in set(names):
+        own = np.flatnonzero(names == name)
+        best = np.minimum(found.use[:, own], Use.HEALTH_UNKNOWN).argmax(axis=1)
+        found.use[:, own] *= best[:, None] == np.arange(len(own))
     return found
 
 
@@ -128,8 +149,15 @@ def _locate(
 
     usual_m, usual_bound_m = _USUAL_ERROR_M[combination.system]
     variance_m2 = (usual_m * max(1, ephemeris.accuracy_m / usual_bound_m)) ** 2
-    variance_m2 += np.dot(combination.weights, [b.unknown_delay_m for b in combination.bands]) ** 2
-    if statuses := data.statuses.get((column.satellite, ephemeris.message)):
+    statuses = data.statuses.get((column.satellite, ephemeris.message), [])
+    unknown_m = [
+        0
+        if statuses and getattr(statuses[0], band.inter_signal, None) is not None
+        else band.unknown_delay_m
+        for band in combination.bands
+    ]
+    variance_m2 += np.dot(combination.weights, unknown_m) ** 2
+    if statuses:
         delays_s = np.array([group_delay_s(status, combination) for status in statuses])
         delay_s = delays_s[in_force(statuses, ranges.origin_s + sent_s)]
     else:

@@ -1,5 +1,7 @@
 """Solving a whole set of observations, and laying the result out as a table of fixes."""
 
+import dataclasses
+
 import numpy as np
 
 from receiver._arrays import Floats, Integers, Records
@@ -13,6 +15,7 @@ from receiver.positioning._ionosphere import disturbance
 from receiver.positioning._observations import Observations
 from receiver.positioning._ranges import Ranges, form_ranges
 from receiver.positioning._solver import Estimate, estimate
+from receiver.positioning._tec import slant_tec
 
 _EPOCHS_AT_ONCE = 2048  # bounds the memory
 
@@ -39,9 +42,10 @@ def solve(observations: Observations, data: NavigationData, settings: PositionSe
             elevation_deg[first + rows, at] = result.sky.elevation_deg[rows, index]
             residual_m[first + rows, at] = result.residual_m[rows, index]
     fixes = np.concatenate(tables)
-    return Solution(
-        fixes, np.concatenate(epochs), satellites, use, azimuth_deg, elevation_deg, residual_m
-    )
+    by_satellite = use, azimuth_deg, elevation_deg, residual_m
+    solution = Solution(fixes, np.concatenate(epochs), satellites, *by_satellite)
+    tec, biases_s = slant_tec(observations, solution, data, settings)
+    return dataclasses.replace(solution, tec=tec, inter_band_bias_s=biases_s)
 
 
 def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: float) -> Records:

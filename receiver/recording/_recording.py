@@ -1,7 +1,9 @@
 """A file of samples, read a piece at a time."""
 
+import itertools
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +47,13 @@ class Recording:
     def if_hz(self, signal: Signal) -> float:
         return signal.carrier_hz - self.center_hz
 
+    def flipped(self) -> "Recording":
+        """With the opposite spectral sense about its first signal's carrier."""
+        settings = self.settings.model_copy(update={"invert": not self.settings.invert})
+        center_hz = 2 * self.signals[0].carrier_hz - self.center_hz
+        conjugate = self.format.is_complex and not self.conjugate
+        return replace(self, center_hz=center_hz, conjugate=conjugate, settings=settings)
+
     def read_values(self, first: int, count: int) -> NDArray[Any]:
         """The stored values of `count` samples: I and Q in turn if complex, never conjugated."""
         bits = self.format.bits_per_sample
@@ -77,14 +86,50 @@ class Recording:
         return samples.conj() if self.conjugate else samples
 
 
-def open_recording(path: Path, settings: Settings) -> Recording:
-    """Check the file against its description, and choose the signals to look for."""
+def open_recordings(paths: Sequence[Path], settings: Settings) -> tuple[Recording, ...]:
+    """Files that start together. Each takes the signals that it holds and no earlier one did."""
+    if settings.files and len(settings.files) != len(paths):
+        raise InputError(
+            f"{len(settings.files)} files are described, but {len(paths)} given. Give an option "
+            "once for all files, or once for each."
+        )
+    left, opened = list(signals_named(settings.signals) or SIGNALS.values()), []
+    for path, own in itertools.zip_longest(paths, settings.files):
+        if not left:
+            raise InputError(f"No signal is left for {path}. Name one for each file in --signals.")
+        given = overlay(
+            *(
+                s.model_dump(exclude_unset=True)
+                for s in (settings.recording, own or RecordingSettings())
+            )
+        )
+        recording, held = _open(path, given, left)
+        opened.append(recording)
+        left = [signal for signal in left if signal not in held]
+    if settings.signals and left:
+        raise _outside(opened[-1].settings, opened[-1].center_hz, left[0])
+    return tuple(opened)
+
+
+def _outside(given: RecordingSettings, center_hz: float, signal: Signal) -> InputError:
+    return InputError(
+        f"{signal.name} lies {(signal.carrier_hz - center_hz) / 1e6:+g} MHz from the centre and "
+        f"needs {2 * _half_band_hz(signal) / 1e6:.3g} MHz, outside what "
+        f"{(given.rate_hz or 0) / 1e6:g} Msps can hold. Check --signals, --rate and --if or "
+        "--center; all are in Hz."
+    )
+
+
+def _open(
+    path: Path, stated: dict[str, Any], wanted: Sequence[Signal]
+) -> tuple[Recording, tuple[Signal, ...]]:
+    """Check a file against its description. Also returns the signals that its band holds."""
     path, described = describe(path)
     with reading(path), path.open("rb") as file:
         size = file.seek(0, os.SEEK_END)
     if size == 0:
         raise InputError(f"{path} is empty.")
-    merged = overlay(overlay({}, described), settings.recording.model_dump())
+    merged = overlay(overlay({}, described), stated)
     given = validate(RecordingSettings, merged, f"The metadata of {path}")
     if given.format is None or given.rate_hz is None:
         raise InputError(
@@ -92,16 +137,10 @@ def open_recording(path: Path, settings: Settings) -> Recording:
             "Give both, for example --format ci8 --rate 4e6."
         )
     sample_format = format_named(given.format)
-    wanted = signals_named(settings.signals) or tuple(SIGNALS.values())
     center_hz = _center_hz(given, sample_format, wanted[0])
-    held = tuple(s for s in wanted if _holds(given, sample_format, s.carrier_hz - center_hz, s))
-    if not held or (settings.signals and held != wanted):
-        missed = next(signal for signal in wanted if signal not in held)
-        raise InputError(
-            f"{missed.name} lies {(missed.carrier_hz - center_hz) / 1e6:+g} MHz from the centre, "
-            f"outside what {given.rate_hz / 1e6:g} Msps can hold. Check --rate and --if or "
-            "--center; all are in Hz."
-        )
+    held = tuple(s for s in wanted if _holds(given, sample_format, center_hz, s, wanted[0]))
+    if not held:
+        raise _outside(given, center_hz, wanted[0])
 
     stored = size * 8 // sample_format.bits_per_sample
     skipped = round(given.skip_s * given.rate_hz)
@@ -116,9 +155,8 @@ def open_recording(path: Path, settings: Settings) -> Recording:
             f"{min(s.period_s for s in held):g} s. Check --format, --rate, --skip and --duration."
         )
     conjugate = bool(given.invert) and sample_format.is_complex
-    return Recording(
-        path, sample_format, given.rate_hz, center_hz, conjugate, skipped, count, long_enough, given
-    )
+    parts = path, sample_format, given.rate_hz, center_hz, conjugate, skipped, count
+    return Recording(*parts, long_enough, given), held
 
 
 def _center_hz(given: RecordingSettings, sample_format: SampleFormat, first: Signal) -> float:
@@ -128,13 +166,28 @@ def _center_hz(given: RecordingSettings, sample_format: SampleFormat, first: Sig
     return first.carrier_hz - if_hz
 
 
+def _half_band_hz(signal: Signal) -> float:
+    return abs(signal.sideband_hz) + _LEAST_HALF_BAND_CHIPS * signal.chip_rate_hz
+
+
 def _holds(
-    given: RecordingSettings, sample_format: SampleFormat, if_hz: float, signal: Signal
+    given: RecordingSettings,
+    sample_format: SampleFormat,
+    center_hz: float,
+    signal: Signal,
+    first: Signal,
 ) -> bool:
     assert given.rate_hz is not None
-    half_band_hz = _LEAST_HALF_BAND_CHIPS * signal.chip_rate_hz
+    if_hz, half_hz = signal.carrier_hz - center_hz, given.rate_hz / 2
     if sample_format.is_complex:
-        return abs(if_hz) + half_band_hz <= given.rate_hz / 2
-    # Real samples may be taken below the IF on purpose, so a stated IF is believed.
-    reach_hz = given.rate_hz + abs(given.if_hz or 0)
-    return abs(if_hz) <= reach_hz and half_band_hz <= given.rate_hz / 2
+        return abs(if_hz) + _half_band_hz(signal) <= half_hz
+    # Real samples may be taken below the IF on purpose, so the first signal's IF is believed. The
+    # others must lie whole in the same Nyquist zone, or in one of the first two from the centre.
+    if signal.carrier_hz == first.carrier_hz and (
+        given.center_hz is None or abs(if_hz) <= given.rate_hz
+    ):
+        return _half_band_hz(signal) <= half_hz
+    zones = {(if_hz + side * _half_band_hz(signal)) // half_hz for side in (-1, 1)}
+    if given.center_hz is None:
+        return zones == {(first.carrier_hz - center_hz) // half_hz}
+    return len(zones) == 1 and abs(if_hz) <= given.rate_hz

@@ -142,6 +142,7 @@ def code_minus_carrier(ax: Axes, result: Result, satellite: str, signal: str | N
     def difference_m(track: Track) -> Floats:
         kind, rows = SIGNALS[track.signal], track.history
         code_m = SPEED_OF_LIGHT_MPS * (track.time_s - rows["period"] * kind.period_s)
+        code_m -= rows["subcarrier_chips"] * (SPEED_OF_LIGHT_MPS / kind.chip_rate_hz)
         offset_m = code_m + kind.band.wavelength_m * rows["carrier_cycles"]
         means_m = np.bincount(track.arcs, offset_m * track.trusted) / np.maximum(
             np.bincount(track.arcs, track.trusted), 1

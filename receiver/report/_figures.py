@@ -112,8 +112,21 @@ def sheets(result: Result, truth: Truth | None) -> Iterator[Sheet]:
         yield Sheet("Position", "residuals-dop-clock", list(map(of, quality)), 2, 2.6)
     if result.summary["command"] == "run":
         samples = recording.spectrum, recording.spectrogram, recording.histogram
-        yield Sheet("Recording", "recording", list(map(of, samples)), 3, 3.2)
-        yield Sheet("Acquisition", "search", [of(recording.acquisition)], 1, 3.2, bottom_in=0.68)
+        files = range(recording.file_count(result))
+        yield Sheet("Recording", "recording", [of(p, k) for k in files for p in samples], 3, 3.2)
+        signals = result.summary["settings"]["signals"]
+        # Where each satellite has one signal, they all fit in one plot.
+        is_single = all(
+            len(entry["signals"]) == 1 for entry in result.summary["satellites"].values()
+        )
+        searched = {
+            name for entry in result.summary["satellites"].values() for name in entry["signals"]
+        }
+        plots = [
+            of(recording.acquisition, name)
+            for name in ([None] if is_single else filter(searched.__contains__, signals))
+        ]
+        yield Sheet("Acquisition", "search", plots, 1, 3.2 if is_single else 2.4, bottom_in=0.68)
     if plots := [of(recording.surface, *name) for name in recording.surface_names(result)]:
         yield Sheet("Acquisition", "surfaces", plots, 5, 2)
     if names := channel.channel_names(result):

@@ -24,6 +24,7 @@ _CONTENTS = {
     "fnav": {1: 0, 2: 0, 3: 0, 4: 0, 5: 2, 6: 2},
     "lnav": {1: 0, 2: 0, 3: 0, 4: 2, 5: 2},
     "cnav": {},
+    "gps_cnav": dict.fromkeys((10, 11, *range(30, 38)), 0),
 }
 _MOST_NUMBERED = 60  # pages across the plot, for their types to be legible
 

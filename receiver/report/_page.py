@@ -70,7 +70,7 @@ def _flags(row: dict[str, Any]) -> str:
     if math.isnan(row["health"]):
         return "health not received"
     health, words = int(row["health"]), []
-    if row["message"] == "lnav":
+    if row["satellite"][0] == "G":
         return f"unhealthy ({health})" if health else "healthy"
     for shift, signal in ((0, "E1-B"), (3, "E5a"), (6, "E5b")):
         if state := _SIGNAL_HEALTH[health >> shift + 1 & 3]:

@@ -10,19 +10,23 @@ from receiver.report import _drawing as draw
 from receiver.signals._catalogue import SIGNALS
 
 
-def _survey(result: Result, *names: str) -> list[Floats]:
-    if "spectrogram_power" not in result._diagnostics:
-        raise InputError("This result was not made from a recording.")
-    return [result._diagnostics[name] for name in names]
+def _survey(result: Result, file: int, *names: str) -> list[Floats]:
+    if f"spectrogram_power_{file}" not in result._diagnostics:
+        raise InputError(f"This result was not made from a recording with a file number {file}.")
+    return [result._diagnostics[f"{name}_{file}"] for name in names]
+
+
+def file_count(result: Result) -> int:
+    return sum(name.startswith("spectrogram_power") for name in result._diagnostics)
 
 
 def _decibels(power: Floats) -> Floats:
     return 10 * np.log10(np.maximum(power, 1e-8))
 
 
-def spectrum(ax: Axes, result: Result) -> None:
+def spectrum(ax: Axes, result: Result, file: int = 0) -> None:
     """The mean spectrum of the samples."""
-    frequency_hz, power = _survey(result, "spectrogram_frequency_hz", "spectrogram_power")
+    frequency_hz, power = _survey(result, file, "spectrogram_frequency_hz", "spectrogram_power")
     ax.plot(frequency_hz / 1e6, _decibels(power.mean(axis=0)), color=draw.BLUE, linewidth=0.9)
     low_db, high_db = ax.get_ylim()
     ax.set_ylim(min(low_db, -3), max(high_db, 3))
@@ -30,9 +34,9 @@ def spectrum(ax: Axes, result: Result) -> None:
     draw.label(ax, "Spectrum", "Frequency in the samples (MHz)", "Density over the median (dB)")
 
 
-def spectrogram(ax: Axes, result: Result) -> None:
+def spectrogram(ax: Axes, result: Result, file: int = 0) -> None:
     """The spectrum against time, from short pieces spread over the recording."""
-    frequency_hz, power = _survey(result, "spectrogram_frequency_hz", "spectrogram_power")
+    frequency_hz, power = _survey(result, file, "spectrogram_frequency_hz", "spectrogram_power")
     level_db = _decibels((power[:, ::2] + power[:, 1::2]) / 2).T
     extent = 0, result.summary["duration_s"], frequency_hz[0] / 1e6, frequency_hz[-1] / 1e6
     low_db, high_db = min(float(np.percentile(level_db, 1)), -6), max(float(level_db.max()), 6)
@@ -44,9 +48,9 @@ def spectrogram(ax: Axes, result: Result) -> None:
     draw.label(ax, "Spectrogram", draw.TIME_LABEL, "Frequency (MHz)")
 
 
-def histogram(ax: Axes, result: Result) -> None:
+def histogram(ax: Axes, result: Result, file: int = 0) -> None:
     """How often each stored value occurs."""
-    edges, shares = _survey(result, "histogram_edges", "histogram_share")
+    edges, shares = _survey(result, file, "histogram_edges", "histogram_share")
     ax.stairs(100 * shares[0], edges, fill=True, color=draw.SKY, label="I")
     if len(shares) == 2:
         ax.stairs(100 * shares[1], edges, color=draw.RED, linewidth=1.2, label="Q")
@@ -54,12 +58,13 @@ def histogram(ax: Axes, result: Result) -> None:
     draw.label(ax, "Sample values", "Value as stored", "Share (%)")
 
 
-def acquisition(ax: Axes, result: Result) -> None:
-    """Every satellite's statistic against its threshold."""
+def acquisition(ax: Axes, result: Result, signal: str | None = None) -> None:
+    """Every satellite's statistic against its threshold: on `signal`, or on its first."""
     searched = [
         (name, entry["statistic"], entry["threshold"])
         for name, satellite in result.summary["satellites"].items()
-        for entry in satellite["signals"].values()
+        for each, entry in satellite["signals"].items()
+        if (each == signal if signal else each == next(iter(satellite["signals"])))
     ]
     if not searched:
         raise InputError("This result was not made from a recording.")
@@ -73,7 +78,9 @@ def acquisition(ax: Axes, result: Result) -> None:
     ax.set_xticks(places, names.tolist(), rotation=90)
     ax.set_xlim(-1, len(names))
     ax.grid(False, axis="x")
-    draw.label(ax, "Search", "Satellite", "Peak over noise (dB)")
+    draw.label(
+        ax, f"Search on {signal}" if signal else "Search", "Satellite", "Peak over noise (dB)"
+    )
     draw.legend(ax)
 
 
@@ -87,9 +94,8 @@ def surface(ax: Axes, result: Result, satellite: str, signal: str | None = None)
     signals = [s for name, s in surface_names(result) if name == satellite and signal in (None, s)]
     if not signals:
         raise InputError(f"{satellite} was not found in this result.")
-    heights, doppler_hz = _survey(
-        result, *(f"surface_{satellite}_{signals[0]}{k}" for k in ("", "_doppler_hz"))
-    )
+    name = f"surface_{satellite}_{signals[0]}"
+    heights, doppler_hz = result._diagnostics[name], result._diagnostics[f"{name}_doppler_hz"]
     half_khz = np.ptp(doppler_hz) / max(len(doppler_hz) - 1, 1) / 2e3 or 0.1
     extent = (
         0,

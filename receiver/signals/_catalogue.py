@@ -1,21 +1,25 @@
 """The signals that gnssrx knows."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from math import sqrt
 from typing import TypeVar
 
 from receiver._errors import InputError
+from receiver.signals import _code_tables as tables
 from receiver.signals import _codes as codes
 from receiver.signals._signal import Band, Component, Message, Signal, Subcarrier, System
 
 Entry = TypeVar("Entry")
+
+L1_HZ = 1575.42e6
 
 GALILEO = System("Galileo", "E", assigned_prns=36, defined_prns=50)
 GPS = System("GPS", "G", assigned_prns=32, defined_prns=32)
 SYSTEMS = {system.letter: system for system in (GALILEO, GPS)}
 
 _I_THEN_F, _F_THEN_I = (Message.INAV, Message.FNAV), (Message.FNAV, Message.INAV)
-_LNAV = (Message.LNAV,)
+_L_THEN_C, _C_THEN_L = (Message.LNAV, Message.GPS_CNAV), (Message.GPS_CNAV, Message.LNAV)
 # A system's bands are in the order in which they are preferred, alone and as a second frequency.
 BANDS = {
     band.name: band
@@ -25,9 +29,11 @@ BANDS = {
         Band("E5b", GALILEO, 1207.14e6, ("7Q", "7X", "7I"), _I_THEN_F[:1], "bgd_e5b_s", 0, 0o700),
         Band("E5", GALILEO, 1191.795e6, ("8Q", "8X", "8I"), _F_THEN_I, "bgd_e5a_s", 0.2, 0o770),
         Band("E6", GALILEO, 1278.75e6, ("6C", "6X", "6B"), _I_THEN_F[:1], "bgd_e5b_s", 1.5, 0o007),
-        Band("L1CA", GPS, 1575.42e6, ("1C",), _LNAV, "tgd_s", 0, 0o77),
-        Band("L2", GPS, 1227.6e6, ("2W", "2P", "2Y", "2L", "2X", "2S"), _LNAV, "tgd_s", 0, 0o77),
-        Band("L5", GPS, 1176.45e6, ("5Q", "5X", "5I"), _LNAV, "tgd_s", 2.0, 0o77),
+        Band("L1CA", GPS, 1575.42e6, ("1C",), _L_THEN_C, "tgd_s", 0, 0o177, "isc_l1ca_s"),
+        Band(
+            "L2", GPS, 1227.6e6, ("2W", "2P", "2Y", "2L", "2X", "2S"), _L_THEN_C, "tgd_s", 0, 0o277
+        ),
+        Band("L5", GPS, 1176.45e6, ("5Q", "5X", "5I"), _C_THEN_L, "tgd_s", 2.0, 0o477, "isc_l5q_s"),
     )
 }
 
@@ -58,7 +64,70 @@ L1CA = Signal(  # IS-GPS-200 3.2.1.3
     message=Message.LNAV,
 )
 
-SIGNALS = {signal.name: signal for signal in (E1, L1CA)}
+E5A = Signal(  # OS SIS ICD 2.3.1
+    band=BANDS["E5a"],
+    chip_rate_hz=10.23e6,
+    code_length=10230,
+    data=Component(
+        codes.e5_code(0o40503, 0o50661, tables.E5A_I_STARTS),
+        secondary=codes.fixed_code("842E9", 20),
+        symbol_rate_hz=50,
+    ),
+    pilot=Component(
+        codes.e5_code(0o40503, 0o50661, tables.E5A_Q_STARTS),
+        secondary=codes.memory_code("cs100", 100),
+        phase=1j,
+    ),
+    message=Message.FNAV,
+)
+
+E5B = Signal(
+    band=BANDS["E5b"],
+    chip_rate_hz=10.23e6,
+    code_length=10230,
+    data=Component(
+        codes.e5_code(0o64021, 0o51445, tables.E5B_I_STARTS),
+        secondary=codes.fixed_code("E", 4),
+        symbol_rate_hz=250,
+    ),
+    pilot=Component(
+        codes.e5_code(0o64021, 0o43143, tables.E5B_Q_STARTS),
+        secondary=codes.memory_code("cs100", 100, first_row=50),
+        phase=1j,
+    ),
+    message=Message.INAV,
+)
+
+# AltBOC(15,10). E5b comes first, as its I/NAV gives an ephemeris sooner than F/NAV does.
+E5 = dataclasses.replace(E5B, band=BANDS["E5"], sidebands=(E5B, E5A))
+
+E6 = Signal(  # OS SIS ICD 2.3.2
+    band=BANDS["E6"],
+    chip_rate_hz=5.115e6,
+    code_length=5115,
+    data=Component(codes.memory_code("e6b", 5115), symbol_rate_hz=1000),
+    pilot=Component(
+        codes.memory_code("e6c", 5115), secondary=codes.memory_code("cs100", 100), phase=-1
+    ),
+    message=Message.CNAV,
+)
+
+L5 = Signal(  # IS-GPS-705 3.2.1: Q lags I by a quarter cycle
+    band=BANDS["L5"],
+    chip_rate_hz=10.23e6,
+    code_length=10230,
+    data=Component(
+        codes.l5_code(tables.L5_I_ADVANCES),
+        secondary=codes.fixed_code("0D4", 10),
+        symbol_rate_hz=100,
+    ),
+    pilot=Component(
+        codes.l5_code(tables.L5_Q_ADVANCES), secondary=codes.fixed_code("04D4E", 20), phase=-1j
+    ),
+    message=Message.GPS_CNAV,
+)
+
+SIGNALS = {signal.name: signal for signal in (E1, L1CA, E5A, L5, E5B, E5, E6)}
 
 
 def signals_named(names: Sequence[str]) -> tuple[Signal, ...]:

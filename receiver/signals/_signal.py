@@ -14,6 +14,7 @@ class Message(enum.StrEnum):
     FNAV = "fnav"
     CNAV = "cnav"
     LNAV = "lnav"
+    GPS_CNAV = "gps_cnav"
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,9 @@ class Band:
     unknown_delay_m: float
     """What that value leaves unsaid."""
     health_bits: int
-    """Those of RINEX's health field that speak of this band."""
+    """Those of a status's health field that speak of this band."""
+    inter_signal: str = ""
+    """The value of GPS's CNAV that takes the place of the scaled group delay."""
 
     @property
     def wavelength_m(self) -> float:
@@ -84,6 +87,18 @@ class Signal:
     data: Component
     pilot: Component | None
     message: Message
+    sidebands: "tuple[Signal, ...]" = ()
+    """For AltBOC, the two signals that it is made of. The components above are the first's."""
+
+    @property
+    def searched(self) -> "Signal":
+        """What acquisition looks for."""
+        return self.sidebands[0] if self.sidebands else self
+
+    @property
+    def sideband_hz(self) -> float:
+        """From the carrier to the first sideband's."""
+        return self.searched.carrier_hz - self.carrier_hz
 
     @property
     def name(self) -> str:
@@ -114,6 +129,11 @@ class Signal:
     def main_lobes_hz(self) -> float:
         """From the lowest null to the highest of the spectrum's main lobes."""
         return self.bandwidth_hz(self.data.subcarriers[0])
+
+    @property
+    def full_width_hz(self) -> float:
+        """The band that tracking can make use of."""
+        return self.bandwidth_hz(self.data.subcarriers[-1]) + 2 * abs(self.sideband_hz)
 
     def bandwidth_hz(self, subcarrier: Subcarrier) -> float:
         return 2 * (subcarrier.cycles_per_chip + 1) * self.chip_rate_hz

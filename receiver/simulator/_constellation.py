@@ -1,6 +1,8 @@
 """Made-up but realistic constellations, for scenarios that name no navigation file."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,38 @@ def nominal_constellation(start_s: int) -> NavigationData:
             data.add_ephemeris(ephemeris)
             data.add_status(status)
     return data
+
+
+def as_message(ephemeris: Ephemeris, status: Status, message: Message) -> tuple[Ephemeris, Status]:
+    """The same orbit and clock as another message of the system would give them."""
+    if message == ephemeris.message:
+        return ephemeris, status
+    changes: dict[str, Any] = {"message": message}
+    if message == Message.FNAV:
+        changes["af0_s"] = ephemeris.af0_s - status.bgd_e5b_s + status.bgd_e5a_s
+    elif message == Message.INAV:
+        status = replace(status, bgd_e5b_s=status.bgd_e5a_s)
+    elif message == Message.GPS_CNAV:
+        changes |= _moved_to(ephemeris, ephemeris.toe_s // 300 * 300)
+        isc_s = (1 - (154 / 115) ** 2) * status.tgd_s
+        status = replace(
+            status, isc_l1ca_s=0.0, isc_l5q_s=isc_s, health=0o700 * bool(status.health)
+        )
+    return replace(ephemeris, **changes), replace(status, message=message)
+
+
+def _moved_to(e: Ephemeris, toe_s: int) -> dict[str, Any]:
+    """The elements at a nearby reference time, as CNAV's is a multiple of 300 s."""
+    step_s = toe_s - e.toe_s
+    motion_radps = math.sqrt(3.986005e14) / e.sqrt_a**3 + e.delta_n_radps
+    return {
+        "toe_s": toe_s,
+        "toc_s": toe_s,
+        "m0_rad": math.remainder(e.m0_rad + motion_radps * step_s, 2 * math.pi),
+        "omega0_rad": e.omega0_rad + e.omega_dot_radps * step_s,
+        "i0_rad": e.i0_rad + e.i_dot_radps * step_s,
+        "af0_s": e.af0_s + e.af1 * (toe_s - e.toc_s),
+    }
 
 
 def _satellite(system: str, index: int, start_s: int) -> tuple[Ephemeris, Status]:

@@ -19,7 +19,9 @@ _FULL_SCALE_SIGMAS = 6
 
 
 class Converter:
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: FrontEnd, if_hz: float) -> None:
+        """`if_hz` is where the middle of the passband lies."""
+        self._if_hz = if_hz
         self._front_end, rate_hz = front_end, front_end.rate_hz
         self.format = format_named(front_end.format)
         if self.format.bits < 8:
@@ -28,14 +30,14 @@ class Converter:
                 f'format = "{self.format.name[0]}i8" and bits = {self.format.bits}.'
             )
         if self.format.is_complex:
-            room_hz = rate_hz - 2 * abs(front_end.if_hz)
+            room_hz = rate_hz - 2 * abs(if_hz)
         else:
-            room_hz = 2 * min(front_end.if_hz % (rate_hz / 2), -front_end.if_hz % (rate_hz / 2))
+            room_hz = 2 * min(if_hz % (rate_hz / 2), -if_hz % (rate_hz / 2))
         self.bandwidth_hz = front_end.bandwidth_hz or room_hz
         if not 1e6 <= self.bandwidth_hz <= room_hz:
             raise InputError(
                 f"{front_end.format} at {rate_hz / 1e6:g} Msps has room for only "
-                f"{max(room_hz, 0) / 1e6:g} MHz around an IF of {front_end.if_hz / 1e6:g} MHz. "
+                f"{max(room_hz, 0) / 1e6:g} MHz around an IF of {if_hz / 1e6:g} MHz. "
                 "Change rate_hz, if_hz or bandwidth_hz."
             )
         self._noise_response = self.response(np.fft.fftfreq(_NOISE_PIECE, 1 / rate_hz)).astype("f4")
@@ -56,7 +58,7 @@ class Converter:
     def convert(self, baseband: Complexes, first_sample: int, power: float) -> NDArray[Any]:
         """The values to store. `power` is the baseband's, for the gain control."""
         front_end, dtype = self._front_end, self.format.dtype
-        if cycles_per_sample := front_end.if_hz / front_end.rate_hz:
+        if cycles_per_sample := self._if_hz / front_end.rate_hz:
             start = np.complex64(np.exp(2j * np.pi * (cycles_per_sample * first_sample % 1)))
             baseband = baseband * (start * tone(cycles_per_sample, len(baseband)))
         if front_end.invert and self.format.is_complex:

@@ -5,15 +5,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from receiver._time import DAY_S, GALILEO_FIRST_WEEK, WEEK_S
+from receiver.navigation import _cnav as cnav
+from receiver.navigation import _fnav as fnav
+from receiver.navigation import _gps_cnav as gps_cnav
 from receiver.navigation import _inav_words as inav
 from receiver.navigation import _lnav_words as lnav
+from receiver.navigation._coding import crc
 from receiver.navigation._fec2 import parity_words
 from receiver.navigation._galileo import GGTO, sisa_m
 from receiver.navigation._layout import Fields
 from receiver.navigation._records import Ephemeris, Klobuchar, LeapSeconds, NeQuick, Status
 from receiver.navigation._reduced import reference_time_s
 from receiver.navigation._ssp import PATTERNS
-from receiver.signals._signal import Message, prn_of
+from receiver.signals._signal import prn_of
 from receiver.simulator._reduce import reduced_word
 
 # The words of two sub-frames on E1-B, from second 1. Word 22's slot has a spare word.
@@ -21,6 +25,12 @@ _INAV_SEQUENCE = (
     *(2, 4, 6, 7, 8, 17, 19, 16, 0, 0, 1, 3, 5, 0, 16),
     *(2, 4, 6, 9, 10, 18, 20, 16, 0, 0, 1, 3, 5, 0, 16),
 )
+# And on E5b-I, from second 0.
+_E5B_SEQUENCE = (
+    *(1, 3, 5, 7, 8, 0, 0, 0, 0, 0, 2, 4, 6, 0, 0),
+    *(1, 3, 5, 9, 10, 0, 0, 0, 0, 0, 2, 4, 6, 0, 0),
+)
+_GPS_CNAV_SEQUENCE = (10, 11, 30, 33)
 # The almanac's entries are all unused ones, and the two systems' times are the same.
 _EMPTY = dict.fromkeys(("piece", "almanac_week", "toa_s", *(field.name for field in GGTO)), 0)
 _SPARE_SAR = 1 << 21
@@ -38,6 +48,7 @@ def _common_fields(broadcast: Broadcast, time_s: int) -> Fields:
     fields: Fields = {}
     for part in broadcast:
         fields |= dataclasses.asdict(part)
+    fields |= {f"{name}{k}": fields[name][k] for name in ("alpha", "beta") for k in range(4)}
     leap_week, leap_day = divmod(broadcast.leap.midnight_s // DAY_S - 1, 7)
     return fields | {
         "toe_s": fields["toe_s"] % WEEK_S,
@@ -67,14 +78,35 @@ def _inav_page(broadcast: Broadcast, time_s: int) -> int:
     return inav.make_page(word, sar=_SPARE_SAR, ssp=PATTERNS[time_s % 6])
 
 
+def _e5b_page(broadcast: Broadcast, time_s: int) -> int:
+    return inav.make_page(_inav_word(broadcast, _E5B_SEQUENCE[time_s % 60 // 2], time_s))
+
+
 def _inav_word(broadcast: Broadcast, kind: int, time_s: int) -> int:
+    fields = _galileo_fields(broadcast, time_s) | {"word_type": kind}
+    return inav.WORDS[kind].encode(fields | ({"iod": 0} if kind >= 7 else {}))
+
+
+def _fnav_page(broadcast: Broadcast, time_s: int) -> int:
+    kind = (1, 2, 3, 4, 5, 1, 2, 3, 4, 6)[time_s % 100 // 10]
+    fields = _galileo_fields(broadcast, time_s) | {"page_type": kind}
+    return fnav.make_page(fnav.WORDS[kind].encode(fields | ({"iod": 0} if kind >= 5 else {})))
+
+
+def _cnav_page(broadcast: Broadcast, time_s: int) -> int:
+    """A HAS page in test mode, numbered by the second, with filler for content."""
+    header = {"has_status": 0, "message_type": 1, "message_id": 0, "message_size": 0}
+    content = {"page_id": time_s % 255 + 1, "encoded": pow(3, time_s, 2**424), "crc": 0}
+    page = cnav.PAGE.encode(header | content)
+    return page | crc(page >> 30, 462) << 6
+
+
+def _galileo_fields(broadcast: Broadcast, time_s: int) -> Fields:
     health = broadcast.status.health
-    fields = (
+    return (
         _common_fields(broadcast, time_s)
         | _EMPTY
         | {
-            "word_type": kind,
-            "iod": 0 if kind >= 7 else broadcast.ephemeris.iod,
             "disturbance_flags": broadcast.nequick.disturbance_flags or 0,
             "week": (time_s // WEEK_S - GALILEO_FIRST_WEEK) % 4096,
             "tow_s": time_s % WEEK_S,
@@ -83,11 +115,12 @@ def _inav_word(broadcast: Broadcast, kind: int, time_s: int) -> int:
             "sisa": _index_for(broadcast.ephemeris.accuracy_m, sisa_m, 255),
             "e1b_validity": health & 1,
             "e1b_health": health >> 1 & 3,
+            "e5a_validity": health >> 3 & 1,
+            "e5a_health": health >> 4 & 3,
             "e5b_validity": health >> 6 & 1,
             "e5b_health": health >> 7 & 3,
         }
     )
-    return inav.WORDS[kind].encode(fields)
 
 
 def _lnav_page(broadcast: Broadcast, time_s: int) -> int:
@@ -105,9 +138,28 @@ def _lnav_page(broadcast: Broadcast, time_s: int) -> int:
         "data_id": 1,
         "svid": lnav.IONOSPHERE_SVID if number == 4 else 0,
     }
-    fields |= {f"{name}{k}": fields[name][k] for name in ("alpha", "beta") for k in range(4)}
     layouts = lnav.SUBFRAMES | {4: lnav.IONOSPHERE_AND_UTC, 5: lnav.OTHER_PAGE}
-    return lnav.make_subframe(layouts[number].encode(fields))
+    filler = int("10" * 92, 2) * (number == 5)  # as in the pages of a dummy satellite
+    return lnav.make_subframe(layouts[number].encode(fields) | filler)
+
+
+def _gps_cnav_page(broadcast: Broadcast, time_s: int) -> int:
+    ephemeris, kind = broadcast.ephemeris, _GPS_CNAV_SEQUENCE[time_s % 24 // 6]
+    fields: Fields = _common_fields(broadcast, time_s) | {
+        "preamble": lnav.PREAMBLE,
+        "prn": prn_of(ephemeris.satellite),
+        "message_type": kind,
+        "next_tow_s": (time_s + 6) % WEEK_S,
+        "alert": 0,
+        "week": time_s // WEEK_S,
+        "signal_health": 0b111 * bool(broadcast.status.health),
+        **dict.fromkeys(("ura_ed", "ura_ned0"), -2),
+        "delta_a_m": ephemeris.sqrt_a**2 - gps_cnav.REFERENCE_AXIS_M,
+        "delta_omega_dot_radps": ephemeris.omega_dot_radps - gps_cnav.REFERENCE_NODE_RATE_RADPS,
+    }
+    for name in ("isc_l1ca_s", "isc_l2c_s", "isc_l5i_s", "isc_l5q_s"):
+        fields[name] = gps_cnav.NOT_AVAILABLE_S if fields.get(name) is None else fields[name]
+    return gps_cnav.make_message(gps_cnav.MESSAGES[kind].encode(fields))
 
 
 class Sender(NamedTuple):
@@ -117,4 +169,11 @@ class Sender(NamedTuple):
     """Pages start this long after the multiples of their length."""
 
 
-SENDERS = {Message.INAV: Sender(_inav_page, 1), Message.LNAV: Sender(_lnav_page, 0)}
+SENDERS = {
+    "E1": Sender(_inav_page, 1),
+    "E5a": Sender(_fnav_page, 0),
+    "E5b": Sender(_e5b_page, 0),
+    "E6": Sender(_cnav_page, 0),
+    "L1CA": Sender(_lnav_page, 0),
+    "L5": Sender(_gps_cnav_page, 0),
+}

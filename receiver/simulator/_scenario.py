@@ -36,6 +36,8 @@ class FrontEnd(Section):
     bandwidth_hz: float | None = Field(default=None, ge=1e6)
     bits: int | None = Field(default=None, ge=1, le=7)
     invert: bool = False
+    delay_s: float = Field(default=0, ge=0, le=1e-4)
+    """Of its filters and cables; differing values make a bias between the bands of two files."""
 
 
 class Outage(Section):
@@ -53,6 +55,8 @@ class Sky(Section):
     horizon_loss_db: float = Field(default=6, ge=0, le=40)
     iono: Literal["auto", "nequick", "klobuchar", "none"] = "auto"
     """auto delays each system by its own broadcast model."""
+    extra_iono_m: float = Field(default=0, ge=0, le=300)
+    """At L1 and the zenith, besides the model's: a delay that no broadcast predicts."""
     troposphere: bool = True
     outages: tuple[Outage, ...] = ()
 

@@ -1,5 +1,6 @@
 """A scenario -> a SigMF recording and its truth."""
 
+import functools
 import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver._arrays import Records
+from receiver._arrays import Floats, Records
+from receiver._errors import InputError
 from receiver._files import staging
 from receiver._geodesy import to_geodetic
 from receiver._time import WEEK_S
@@ -44,7 +46,11 @@ def simulate(
     """Write the samples to `output`, or to `output`.sigmf-data, and the rest beside them."""
     if output.suffix in ("", META_SUFFIX):
         output = output.resolve().with_suffix(DATA_SUFFIX)
-    converter, world = Converter(scenario.front_end), World(scenario)
+    world = World(scenario)
+    converter = Converter(
+        scenario.front_end,
+        scenario.front_end.if_hz + _middle_hz(world) - world.signals[0].carrier_hz,
+    )
     result = Simulation(output, _truth(world), _satellites(world), world)
     with staging(output.parent) as folder:
         draft = folder / output.name
@@ -61,14 +67,32 @@ def simulate(
     return result
 
 
+def _middle_hz(world: World) -> float:
+    carriers_hz = [signal.carrier_hz for signal in world.signals]
+    return (min(carriers_hz) + max(carriers_hz)) / 2
+
+
+def _shifted(
+    response: Callable[[Floats], Floats], offset_hz: float, frequency_hz: Floats
+) -> Floats:
+    return response(frequency_hz + offset_hz)
+
+
 def _chunks(
     world: World, converter: Converter, threads: int
 ) -> Iterator[tuple[float, NDArray[Any]]]:
     scenario, rate_hz = world.scenario, world.scenario.front_end.rate_hz
     count = round(scenario.duration_s * rate_hz)
-    transmitters = [
-        Transmitter(world, link, converter.bandwidth_hz, converter.response) for link in world.links
-    ]
+    transmitters = []
+    for link in world.links:
+        offset_hz = link.signal.carrier_hz - _middle_hz(world)
+        if abs(offset_hz) + abs(link.signal.sideband_hz) >= converter.bandwidth_hz / 2:
+            raise InputError(
+                f"{link.signal.name} lies outside the front end's band. Raise rate_hz."
+            )
+        response = functools.partial(_shifted, converter.response, offset_hz)
+        width_hz = converter.bandwidth_hz + 2 * abs(offset_hz)
+        transmitters.append((Transmitter(world, link, width_hz, response), offset_hz))
     signal_power = sum(float(world.cn0_hz(link, np.zeros(1))[0]) for link in world.links) / rate_hz
 
     def render(first: int) -> tuple[float, NDArray[Any]]:
@@ -76,8 +100,8 @@ def _chunks(
         samples = converter.noise(size, (scenario.seed, first))
         knots_s = np.arange(first, first + size + KNOT_SAMPLES, KNOT_SAMPLES) / rate_hz
         receiver_m, _ = world.path(knots_s)
-        for transmitter in transmitters:
-            transmitter.add_to(samples, knots_s, receiver_m)
+        for transmitter, offset_hz in transmitters:
+            transmitter.add_to(samples, knots_s, receiver_m, offset_hz)
         power = converter.noise_power + signal_power
         return (first + size) / rate_hz, converter.convert(samples, first, power)
 
@@ -135,7 +159,7 @@ def _write_metadata(world: World, converter: Converter, data_path: Path) -> None
         overall["core:dataset"] = data_path.name
     metadata = SigMFFile(global_info=overall)
     start = utc_text(world.data, world.origin_s, float(world.true_time_s(np.zeros(1))[0]))
-    center_hz = world.links[0].signal.carrier_hz - front_end.if_hz
+    center_hz = world.signals[0].carrier_hz - front_end.if_hz
     metadata.add_capture(0, {"core:frequency": center_hz, "core:datetime": start})
     metadata.validate()
     data_path.with_suffix(META_SUFFIX).write_text(metadata.dumps() + "\n")

@@ -18,9 +18,10 @@ from receiver.positioning._ionosphere import choose_model
 from receiver.positioning._orbit import line_of_sight
 from receiver.positioning._ranges import Combination
 from receiver.positioning._satellites import group_delay_s
+from receiver.positioning._tec import shell_obliquity
 from receiver.signals._catalogue import satellites_of, signals_named
 from receiver.signals._signal import Signal
-from receiver.simulator._constellation import KLOBUCHAR, NEQUICK, nominal_constellation
+from receiver.simulator._constellation import KLOBUCHAR, NEQUICK, as_message, nominal_constellation
 from receiver.simulator._messages import SENDERS, Broadcast
 from receiver.simulator._motion import trajectory
 from receiver.simulator._scenario import Scenario
@@ -33,7 +34,8 @@ class Link(NamedTuple):
 
     satellite: str
     signal: Signal
-    broadcast: Broadcast
+    broadcasts: dict[str, Broadcast]
+    """By signal, or by sideband. The first holds the truth."""
     elevation_deg: Floats
     troposphere_m: Floats
     ionosphere_m: Floats
@@ -50,9 +52,11 @@ class World:
         source = read_navigation([nav]) if nav else nominal_constellation(self.origin_s)
         self.data = NavigationData()
         """What the satellites send, as a faultless receiver would decode it."""
+        chosen = signals_named(scenario.signals)
+        self.signals = [s for s in chosen if not any(s in other.sidebands for other in chosen)]
         self.links = [
             link
-            for signal in signals_named(scenario.signals)
+            for signal in self.signals
             for satellite in satellites_of(signal.system, scenario.sky.satellites)
             if (link := self._link(satellite, signal, source))
         ]
@@ -71,14 +75,13 @@ class World:
 
     def sent_s(self, link: Link, recording_s: Floats, receiver_m: Floats) -> tuple[Floats, Floats]:
         """What the satellite's clock read when it sent the code, and the carrier, received then."""
-        time_s = self.true_time_s(recording_s)
-        sight_m, clock_s = line_of_sight(
-            link.broadcast.ephemeris, self.origin_s, time_s, receiver_m
-        )
+        time_s = self.true_time_s(recording_s) - self.scenario.front_end.delay_s
+        truth = next(iter(link.broadcasts.values()))
+        sight_m, clock_s = line_of_sight(truth.ephemeris, self.origin_s, time_s, receiver_m)
         path_m = np.linalg.norm(sight_m, axis=1) + np.interp(
             recording_s, self._seconds, link.troposphere_m
         )
-        delay_s = group_delay_s(link.broadcast.status, Combination((link.signal.band,)))
+        delay_s = group_delay_s(truth.status, Combination((link.signal.band,)))
         sent_s = time_s - path_m / SPEED_OF_LIGHT_MPS + clock_s - delay_s
         ionosphere_s = np.interp(recording_s, self._seconds, link.ionosphere_m) / SPEED_OF_LIGHT_MPS
         return sent_s - ionosphere_s, sent_s + ionosphere_s
@@ -95,26 +98,19 @@ class World:
         return heard * 10 ** (cn0_dbhz / 10)
 
     def _link(self, satellite: str, signal: Signal, source: NavigationData) -> Link | None:
-        sets = source.ephemerides.get((satellite, signal.message), [])
-        chosen = choose_ephemerides(sets, np.array([self.origin_s]))[0]
-        status = latest(source.statuses.get((satellite, signal.message), []), self.origin_s)
-        if chosen < 0 or status is None:
+        parts = signal.sidebands or (signal,)
+        wanted = [self._wanted(satellite, part, source) for part in parts]
+        if wanted[0] is None or wanted[-1] is None:
             return None
         receiver_m, _ = self.path(self._seconds)
         time_s = self.true_time_s(self._seconds)
-        sight_m, _ = line_of_sight(sets[chosen], self.origin_s, time_s, receiver_m)
+        sight_m, _ = line_of_sight(wanted[0].ephemeris, self.origin_s, time_s, receiver_m)
         _, elevation_deg = look_angles(sight_m, *to_geodetic(receiver_m)[:2])
         if elevation_deg.max() < self.scenario.sky.elevation_mask_deg:
             return None
 
-        wanted = Broadcast(
-            sets[chosen],
-            status,
-            latest(source.klobuchar, self.origin_s) or KLOBUCHAR,
-            latest(source.nequick, self.origin_s) or NEQUICK,
-            leap_seconds(source, self.origin_s),
-        )
-        broadcast = self._as_sent(wanted, signal)
+        broadcasts = {p.name: self._as_sent(w, p) for p, w in zip(parts, wanted, strict=True) if w}
+        broadcast = broadcasts[parts[0].name]
         models = NavigationData(klobuchar=[broadcast.klobuchar], nequick=[broadcast.nequick])
         alone, satellite_m = Combination((signal.band,)), (receiver_m + sight_m)[:, None]
         model = choose_model(self.scenario.sky.iono, alone, models)
@@ -123,26 +119,47 @@ class World:
             self.origin_s + time_s, receiver_m, satellite_m, always, [alone], [model], models
         )
         troposphere_m = self.scenario.sky.troposphere * air.troposphere_m[:, 0]
-        return Link(
-            satellite, signal, broadcast, elevation_deg, troposphere_m, air.ionosphere_m[:, 0]
+        extra_m = (
+            self.scenario.sky.extra_iono_m * shell_obliquity(elevation_deg) * alone.ionosphere_scale
         )
+        return Link(
+            satellite,
+            signal,
+            broadcasts,
+            elevation_deg,
+            troposphere_m,
+            air.ionosphere_m[:, 0] + extra_m,
+        )
+
+    def _wanted(self, satellite: str, signal: Signal, source: NavigationData) -> Broadcast | None:
+        for message in signal.band.clocks:
+            sets = source.ephemerides.get((satellite, message), [])
+            chosen = choose_ephemerides(sets, np.array([self.origin_s]))[0]
+            status = latest(source.statuses.get((satellite, message), []), self.origin_s)
+            if chosen >= 0 and status:
+                return Broadcast(
+                    *as_message(sets[chosen], status, signal.band.clocks[0]),
+                    latest(source.klobuchar, self.origin_s) or KLOBUCHAR,
+                    latest(source.nequick, self.origin_s) or NEQUICK,
+                    leap_seconds(source, self.origin_s),
+                )
+        return None
 
     def _as_sent(self, wanted: Broadcast, signal: Signal) -> Broadcast:
         """The values as the message rounds them: those are then the truth."""
-        satellite, sender = wanted.ephemeris.satellite, SENDERS[signal.message]
+        satellite, message = wanted.ephemeris.satellite, wanted.ephemeris.message
+        sender = SENDERS[signal.name] if signal.message == message else SENDERS["E1"]
         first_s = self.origin_s // 30 * 30 + sender.offset_s
-        times_s = range(first_s, first_s + _WHOLE_MESSAGE_S, FORMATS[signal.message].page_s)
+        times_s = range(first_s, first_s + _WHOLE_MESSAGE_S, FORMATS[message].page_s)
         try:
-            pages = [
-                Page(satellite, signal.message, t, sender.page(wanted, t), True) for t in times_s
-            ]
+            pages = [Page(satellite, message, t, sender.page(wanted, t), True) for t in times_s]
         except ValueError as error:
             raise InputError(f"{satellite} cannot be simulated: {error}.") from None
         decode_pages(pages, self.data)
         sent = decode_pages(pages)
         return wanted._replace(
-            ephemeris=sent.ephemerides[satellite, signal.message][0],
-            status=sent.statuses[satellite, signal.message][0],
+            ephemeris=sent.ephemerides[satellite, message][0],
+            status=sent.statuses[satellite, message][0],
             klobuchar=latest(sent.klobuchar, self.origin_s) or wanted.klobuchar,
             nequick=latest(sent.nequick, self.origin_s) or wanted.nequick,
         )

@@ -12,6 +12,7 @@ from receiver._arrays import Floats, Record, Records
 from receiver._compile import kernel
 from receiver.tracking import _lock as lock
 from receiver.tracking import _loops as loops
+from receiver.tracking import _sidebands as sidebands
 from receiver.tracking._correlator import (
     DATA,
     EARLY,
@@ -37,16 +38,19 @@ _LARGEST_CODE_STRETCH_SAMPLES = 2.0  # keeps the taps inside the replica's table
 @kernel
 def track_block(
     block: Block,
-    replica: Replica,
+    replicas: tuple[Replica, Replica],
     plan: Plan,
     states: Records,
     memory: Memory,
-    work: Workspace,
+    works: tuple[Workspace, Workspace],
     history: Records,
     symbols: Floats,
 ) -> None:
-    """Track every code period that ends in the block, appending to `history` and `symbols`."""
-    state = states[0]
+    """Track every code period that ends in the block, appending to `history` and `symbols`.
+
+    The second replica and workspace are for AltBOC's second sideband.
+    """
+    state, replica = states[0], replicas[0]
     nco = state.nco
     while state.ending == Ending.END_OF_FILE and state.row_count < len(history):
         _set_code_rate(state, plan, replica)
@@ -55,11 +59,14 @@ def track_block(
         if nco.start_sample + 1 < block.first_sample:
             state.ending = Ending.LOST
             return
-        correlate(block, replica, nco, work, memory.taps)
+        if plan.subcarrier_cycles:
+            sidebands.correlate_sidebands(block, replicas, plan, state, memory, works)
+        else:
+            correlate(block, replica, nco, works[0], memory.taps)
         _accumulate(state, plan, memory, symbols)
         _advance(state)
         periods = plan.locked_periods if state.sync_period >= 0 else plan.pull_in_periods
-        starts_sync = _synchronise(state, plan, memory)
+        starts_sync = _synchronise(state, plan)
         if state.periods_summed == periods:
             _close_loops(state, plan, replica, memory, history[state.row_count])
             state.row_count += 1
@@ -85,12 +92,13 @@ def _set_code_rate(state: Record, plan: Plan, replica: Replica) -> None:
 def _accumulate(state: Record, plan: Plan, memory: Memory, symbols: Floats) -> None:
     taps, nco = memory.taps, state.nco
     lock.update_noise(state, plan, taps[NOISE])
-    memory.recent_prompts[state.period % len(plan.pattern)] = taps[PROMPT]
+    lock.update_sync(state, plan, memory, taps[PROMPT])
     sign = 1.0
     if state.sync_period >= 0:
         since_sync = state.period - state.sync_period
-        sign = plan.pattern[since_sync % len(plan.pattern)]
-        state.symbol_sum += (taps[DATA] * plan.data_turn).real
+        sign = plan.pattern[(state.period - state.synced_start) % len(plan.pattern)]
+        data_sign = plan.data_pattern[since_sync % plan.periods_per_symbol]
+        state.symbol_sum += data_sign * (taps[DATA] * plan.data_turn).real
         if (since_sync + 1) % plan.periods_per_symbol == 0:
             noise_rms = math.sqrt(plan.periods_per_symbol * state.noise_power)
             symbols[state.symbol_count] = state.symbol_sum / noise_rms if noise_rms > 0 else 0
@@ -112,29 +120,28 @@ def _advance(state: Record) -> None:
     nco.phase_cycles = carrier_phase_cycles(nco, elapsed_s)
     nco.doppler_hz += nco.doppler_rate_hzps * elapsed_s
     nco.start_fraction += nco.period_samples
+    state.subcarrier_samples += state.subcarrier_step_samples
     state.period += 1
 
 
 @kernel
-def _synchronise(state: Record, plan: Plan, memory: Memory) -> bool:
-    """Keep testing where the pattern starts; True at the period where long integration begins."""
-    length = len(plan.pattern)
-    lock.update_sync(state, plan, memory)
+def _synchronise(state: Record, plan: Plan) -> bool:
+    """True at the period where long integration begins: the first symbol edge after the proof."""
     if state.sync_period >= 0:
-        if state.sync_period % length != state.pattern_start:
+        if state.synced_start != state.pattern_start:
             state.ending = Ending.SYMBOLS_MOVED
         return False
     if state.period * plan.period_s > _SYNC_TIMEOUT_S:
         state.ending = Ending.NO_SYNC
-    return state.period % length == state.pattern_start and lock.is_locked(state, plan)
+    is_edge = (state.period - state.pattern_start) % plan.periods_per_symbol == 0
+    return state.pattern_start >= 0 and is_edge and lock.is_locked(state, plan)
 
 
 @kernel
 def _enter_sync(state: Record, plan: Plan, memory: Memory) -> None:
-    state.sync_period = state.period
+    state.sync_period, state.synced_start = state.period, state.pattern_start
     state.unlocked_s = 0.0
-    if plan.has_pilot and lock.pattern_sum(state, plan, memory).real < 0:
-        state.nco.phase_cycles += 0.5  # the Costas loop had settled upside down
+    state.is_sign_known = not plan.has_pilot
     _clear_sums(state, memory)
 
 
@@ -147,7 +154,11 @@ def _close_loops(state: Record, plan: Plan, replica: Replica, memory: Memory, ro
     row.sample = nco.start_sample + nco.start_fraction - state.samples_summed / 2
     row.period = state.period - periods / 2
 
+    if synchronised and not state.is_sign_known:
+        _settle_sign(state, memory)
     phase_error = loops.phase_error_cycles(plan, sums, synchronised)
+    measured_cycles = state.phase_sum_cycles / periods + phase_error
+    was_whole = state.has_subcarrier or not plan.subcarrier_cycles
     lock.update_lock(state, plan, sums[PROMPT], phase_error)
     prompt_power = max(periods**2 * state.signal_power, noise_power)
     code_error = loops.code_error_samples(sums, prompt_power, replica.slope_per_sample)
@@ -165,6 +176,8 @@ def _close_loops(state: Record, plan: Plan, replica: Replica, memory: Memory, ro
         gains = plan.locked_gains if synchronised else plan.pull_in_gains
         loops.steer_carrier(state, plan, gains, phase_error, interval_s)
         row.sample -= loops.steer_code(state, plan, code_error, interval_s)
+        if synchronised and plan.subcarrier_cycles:
+            sidebands.steer_subcarrier(state, plan, interval_s)
 
     direction = lock.side_peak(state, sums, noise_power) if replica.side_ticks else 0
     if direction:
@@ -175,7 +188,7 @@ def _close_loops(state: Record, plan: Plan, replica: Replica, memory: Memory, ro
         state.ending = Ending.LOST
 
     scale = 1 / math.sqrt(noise_power)
-    row.carrier_cycles = state.phase_sum_cycles / periods + phase_error
+    row.carrier_cycles = measured_cycles
     row.doppler_hz = nco.doppler_hz
     row.prompt = np.complex64(sums[PROMPT] * scale)
     row.early = math.sqrt(lock.power(sums[EARLY])) * scale
@@ -188,9 +201,25 @@ def _close_loops(state: Record, plan: Plan, replica: Replica, memory: Memory, ro
         max(periods * state.signal_power / noise_power / plan.period_s, 1)
     )
     row.phase_lock = state.phase_lock
-    row.synchronised = synchronised
+    row.synchronised = synchronised and was_whole
+    middle_samples = state.subcarrier_samples - state.subcarrier_step_samples * periods / 2
+    row.subcarrier_chips = middle_samples * plan.chips_per_sample
     row.side_peak = direction != 0
     _clear_sums(state, memory)
+
+
+@kernel
+def _settle_sign(state: Record, memory: Memory) -> None:
+    """The first sum over the secondary code shows whether the Costas loop settled upside down."""
+    state.is_sign_known = True
+    if memory.sums[PROMPT].real < 0:
+        state.nco.phase_cycles += 0.5
+        state.phase_sum_cycles += 0.5 * state.periods_summed
+        state.first_sum, state.second_sum = -state.first_sum, -state.second_sum
+        state.symbol_sum = -state.symbol_sum
+        state.reversed_periods = state.period - state.sync_period
+        for tap in range(len(memory.sums)):
+            memory.sums[tap] = -memory.sums[tap]
 
 
 @kernel
@@ -198,4 +227,5 @@ def _clear_sums(state: Record, memory: Memory) -> None:
     for tap in range(len(memory.sums)):
         memory.sums[tap] = 0
     state.periods_summed = 0
+    state.first_sum = state.second_sum = 0j
     state.samples_summed = state.phase_sum_cycles = 0.0

@@ -12,7 +12,8 @@ _SIGNAL_MEMORY_S = 0.25
 _NOISE_MEMORY_S = 1.0
 _PHASE_LOCK_MEMORY_S = 0.1
 _SIDE_PEAK_EVIDENCE = 20.0  # in standard deviations of one interval
-_SYNC_FADING = 0.98  # each round of the pattern
+_SYNC_MEMORY_S = 1.0
+_LEAST_SYNC_PERIODS = 24
 _SYNC_LOG_ODDS = 25.0
 
 
@@ -34,7 +35,9 @@ def update_lock(state: Record, plan: Plan, prompt: complex, error_cycles: float)
     measured = (power(prompt) - periods * state.noise_power) / periods**2
     weight = max(periods / state.period, interval_s / _SIGNAL_MEMORY_S)
     state.signal_power += weight * (measured - state.signal_power)
-    weight = min(interval_s / _PHASE_LOCK_MEMORY_S, 0.2)
+    weight = min(
+        max(interval_s / _PHASE_LOCK_MEMORY_S, periods / (state.period + 8 * periods)), 0.2
+    )
     aligned = math.cos(4 * math.pi * error_cycles) if power(prompt) > 0 else 0.0
     state.phase_lock += weight * (aligned - state.phase_lock)
     if is_locked(state, plan):
@@ -69,49 +72,43 @@ def side_peak(state: Record, sums: Complexes, noise_power: float) -> int:
 
 
 @kernel
-def pattern_sum(state: Record, plan: Plan, memory: Memory) -> complex:
-    """The latest prompts against the pattern, as if it had just ended."""
-    length = len(plan.pattern)
-    oldest = state.period % length
-    total = 0j
-    for k in range(length):
-        at = oldest + k - (length if oldest + k >= length else 0)
-        total += plan.pattern[k] * memory.recent_prompts[at]
-    return total
+def update_sync(state: Record, plan: Plan, memory: Memory, prompt: complex) -> None:
+    """Add a period to each hypothesis of where the pattern starts; note one that is beyond doubt.
 
-
-@kernel
-def update_sync(state: Record, plan: Plan, memory: Memory) -> None:
-    """Score the hypothesis that the pattern has just ended; note its start when beyond doubt.
-
-    The same test finds a secondary code and the edges of data bits: at the right place, the sum
-    over the pattern is largest.
+    The same test finds a secondary code and the edges of data bits: at the right place, the sums
+    over the pattern are largest.
     """
-    length = len(plan.pattern)
-    if state.period < length:
-        return
+    length, sums, scores = len(plan.pattern), memory.sync_sums, memory.sync_scores
     current = state.period % length
-    scores = memory.sync_scores
-    scores[current] = _SYNC_FADING * scores[current] + math.sqrt(
-        power(pattern_sum(state, plan, memory))
-    )
-    if current == 0:
-        state.sync_rounds = _SYNC_FADING * state.sync_rounds + 1
-    # Judge once a round, when the leader's rivals have all had as many rounds as it.
-    if current != length - 1 or state.signal_power <= 0:
+    scores[current] += math.sqrt(power(sums[current]))
+    sums[current] = 0
+    for start in range(current + 1):
+        sums[start] += plan.pattern[current - start] * prompt
+    for start in range(current + 1, length):
+        sums[start] += plan.pattern[current - start + length] * prompt
+    state.sync_weight += 1
+    is_searching = state.sync_period < 0 and state.period >= _LEAST_SYNC_PERIODS
+    if not (is_searching or current == 0) or state.signal_power <= 0:
         return
+
     leader, best, runner_up = -1, 0.0, 0.0
-    for hypothesis in range(length):
-        if scores[hypothesis] > best:
-            leader, best, runner_up = hypothesis, scores[hypothesis], best
+    for start in range(length):
+        score = scores[start] + math.sqrt(power(sums[start]))
+        if score > best:
+            leader, best, runner_up = start, score, best
         else:
-            runner_up = max(runner_up, scores[hypothesis])
-    amplitude = math.sqrt(state.signal_power)
-    margin = best - runner_up
-    is_proven = (
-        margin * amplitude > _SYNC_LOG_ODDS * state.noise_power / 2
+            runner_up = max(runner_up, score)
+    amplitude, margin = math.sqrt(state.signal_power), best - runner_up
+    if (
+        state.period >= _LEAST_SYNC_PERIODS
+        and margin * amplitude > _SYNC_LOG_ODDS * state.noise_power / 2
         and margin > 3 * amplitude  # more than one transition's worth
-        and best > 0.75 * amplitude * length * state.sync_rounds  # not so at a false frequency
-    )
-    if is_proven:
+        and best > 0.8 * amplitude * state.sync_weight  # not so at a false frequency
+    ):
         state.pattern_start = leader
+    if current == 0:  # forget slowly, so that a later slip is seen
+        fading = 1 - length * plan.period_s / _SYNC_MEMORY_S
+        state.sync_weight *= fading
+        for start in range(length):
+            scores[start] *= fading
+            sums[start] *= fading

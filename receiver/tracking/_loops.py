@@ -73,6 +73,13 @@ def steer_frequency(state: Record, plan: Plan, error_cycles: float, interval_s: 
 
 
 @kernel
+def line_fit_gains(age_s: float, plan: Plan, interval_s: float) -> tuple[float, float]:
+    """What a new point adds to the end of a least-squares line, and to its slope."""
+    n = max(min(age_s, plan.dll_memory_s) / interval_s, 4.0)
+    return 2 * (2 * n - 1) / (n * (n + 1)), 6 / (n * (n + 1))
+
+
+@kernel
 def steer_code(state: Record, plan: Plan, error_samples: float, interval_s: float) -> float:
     """A line fit to the code's offset from the carrier; returns the samples that it moved.
 
@@ -80,9 +87,11 @@ def steer_code(state: Record, plan: Plan, error_samples: float, interval_s: floa
     front ends whose tuning and sample clock do not quite agree.
     """
     state.code_age_s += interval_s
-    n = max(min(state.code_age_s + _DLL_HEAD_START_S, plan.dll_memory_s) / interval_s, 4.0)
-    step_samples = error_samples * 2 * (2 * n - 1) / (n * (n + 1))
-    slope = error_samples * 6 / (n * (n + 1)) * state.nco.sample_period_s / interval_s
+    gain, slope_gain = line_fit_gains(state.code_age_s + _DLL_HEAD_START_S, plan, interval_s)
+    step_samples = gain * error_samples
+    slope = slope_gain * error_samples * state.nco.sample_period_s / interval_s
+    if plan.subcarrier_cycles:
+        state.subcarrier_samples -= step_samples  # it stays where it is
     state.nco.start_fraction -= step_samples
     state.code_drift_hz += slope * plan.carrier_hz
     return step_samples

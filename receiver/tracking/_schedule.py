@@ -1,20 +1,19 @@
 """When to search for which satellites, as the channels move through the recording."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from receiver._settings import AcquisitionSettings
-from receiver.acquisition._acquire import acquire
+from receiver.acquisition._acquire import Acquisition, Wanted
 from receiver.acquisition._detection import Detection
 from receiver.recording._recording import Recording
-from receiver.signals._catalogue import SIGNALS
-from receiver.signals._signal import Signal
+from receiver.signals._catalogue import L1_HZ, SIGNALS
 from receiver.tracking._tracker import Tracker
 
 _ENOUGH_SATELLITES = 6
 _LONGEST_WAIT_S = 8  # between searches while there are fewer than that
-_LOST_WINDOW_HZ = 750.0  # around the last Doppler of a lost satellite
+_LOST_SEARCH_S = 30  # for which a lost signal is sought at its last Doppler
 
 
 @dataclass(frozen=True)
@@ -23,18 +22,22 @@ class _Loss:
     doppler_hz: float
 
 
+def _l1_doppler_hz(tracker: Tracker) -> float:
+    return tracker.doppler_hz * L1_HZ / SIGNALS[tracker.detection.signal].carrier_hz
+
+
 class Schedule:
     """Asked once for each second of the recording. It sees no clock but that one."""
 
     def __init__(
         self,
-        recording: Recording,
-        wanted: Mapping[Signal, Sequence[str]],
+        recordings: Sequence[Recording],
+        wanted: Wanted,
         settings: AcquisitionSettings,
         pool: Executor,
         given: Sequence[Detection] | None,
     ) -> None:
-        self._recording, self._wanted, self._settings = recording, wanted, settings
+        self._recordings, self._wanted, self._settings = recordings, wanted, settings
         self._pool, self._given = pool, given
         self._losses: dict[tuple[str, str], _Loss] = {}
         self._last_search_s: int | None = None
@@ -46,41 +49,42 @@ class Schedule:
     def note_ending(self, tracker: Tracker, second: int) -> None:
         key = tracker.detection.satellite, tracker.detection.signal
         if tracker.was_synchronised:
-            self._losses[key] = _Loss(second, tracker.doppler_hz)
+            self._losses[key] = _Loss(second, _l1_doppler_hz(tracker))
 
-    def search(self, second: int, first_sample: int, active: Sequence[Tracker]) -> list[Detection]:
+    def search(self, second: int, active: Sequence[Tracker]) -> list[Detection]:
         busy = {(t.detection.satellite, t.detection.signal) for t in active}
-        outcomes = []
+        locked = {t.detection.satellite: _l1_doppler_hz(t) for t in active if t.is_locked}
+        lost = {
+            key: loss.doppler_hz
+            for key, loss in self._losses.items()
+            if key not in busy and second - loss.second < _LOST_SEARCH_S
+        }
         is_due = self._is_full_search_due(second, len({satellite for satellite, _ in busy}))
+        wanted = {
+            signal: [
+                n
+                for n in names
+                if (n, signal.name) not in busy and (is_due or (n, signal.name) in lost)
+            ]
+            for signal, names in self._wanted.items()
+        }
+        # In a file without signals, a deep search every few seconds is too dear.
+        glance = not busy and second - self._last_deep_s < self._settings.interval_s
+        if is_due and not glance:
+            self._last_deep_s = second
         if second == 0 and self._given is not None:
             outcomes = list(self._given)
-        elif is_due:
-            wanted = {
-                signal: [name for name in names if (name, signal.name) not in busy]
-                for signal, names in self._wanted.items()
-            }
-            known = [tracker.doppler_hz for tracker in active if tracker.is_locked]
-            # In a file without signals, a deep search every few seconds is too dear.
-            glance = not busy and second - self._last_deep_s < self._settings.interval_s
-            self._last_deep_s = self._last_deep_s if glance else second
-            outcomes = acquire(
-                self._recording,
-                wanted,
+        else:
+            hints = {satellite: hz for (satellite, _), hz in lost.items()} | locked
+            arguments = (
+                self._recordings,
                 self._settings,
                 self._pool,
-                first_sample,
-                None,
-                known,
-                glance,
+                second,
+                list(locked.values()),
+                hints,
             )
-        else:
-            for (satellite, signal), loss in sorted(self._losses.items()):
-                if (satellite, signal) not in busy and second - loss.second < 30:
-                    window_hz = loss.doppler_hz - _LOST_WINDOW_HZ, loss.doppler_hz + _LOST_WINDOW_HZ
-                    one = {SIGNALS[signal]: [satellite]}
-                    outcomes += acquire(
-                        self._recording, one, self._settings, self._pool, first_sample, window_hz
-                    )
+            outcomes = Acquisition(*arguments).run(wanted, blind=is_due, glance=glance)
         for outcome in outcomes:
             key = outcome.satellite, outcome.signal
             if key not in self.outcomes or (outcome.found and not self.outcomes[key].found):

@@ -39,9 +39,23 @@ STATE = np.dtype(
         ("early_side_evidence", "f8"),
         ("late_side_evidence", "f8"),
         # Synchronisation
-        ("sync_period", "i8"),  # a period at which the pattern starts, or -1
-        ("sync_rounds", "f8"),
+        ("sync_period", "i8"),  # at which the first symbol started, or -1
+        ("sync_weight", "f8"),  # of the periods in the scores
         ("pattern_start", "i8"),  # as last proven, modulo the length of the pattern, or -1
+        ("synced_start", "i8"),  # as it was at sync_period
+        ("is_sign_known", "?"),
+        ("reversed_periods", "i8"),  # after sync_period, whose symbols were written upside down
+        # AltBOC
+        ("first_nco", NCO),
+        ("second_nco", NCO),
+        ("first_sum", "c16"),
+        ("second_sum", "c16"),
+        ("has_subcarrier", "?"),
+        ("subcarrier_samples", "f8"),  # ahead of the code
+        ("subcarrier_step_samples", "f8"),  # in this period
+        ("subcarrier_drift_hz", "f8"),
+        ("subcarrier_age_s", "f8"),
+        # Output
         ("symbol_count", "i8"),
         ("row_count", "i8"),
     ],
@@ -60,6 +74,7 @@ HISTORY = np.dtype(
         ("very_early", "f4"),
         ("very_late", "f4"),
         ("code_error_chips", "f4"),
+        ("subcarrier_chips", "f4"),  # AltBOC: how far the subcarrier is ahead of the code
         ("phase_error_cycles", "f4"),
         ("cn0_dbhz", "f4"),
         ("phase_lock", "f4"),
@@ -90,6 +105,11 @@ class Plan(NamedTuple):
     periods_per_symbol: int
     pattern: Floats
     """The signs of the tracked component's periods: its secondary code, or one symbol's ones."""
+    data_pattern: Floats
+    """The data component's secondary code, which lasts a symbol."""
+    second_pattern: Floats
+    subcarrier_cycles: float
+    """AltBOC: the second sideband's secondary code, and the subcarrier's cycles in a period."""
     pull_in_periods: int
     pull_in_gains: PhaseGains
     locked_periods: int
@@ -103,5 +123,7 @@ class Plan(NamedTuple):
 class Memory(NamedTuple):
     taps: Complexes
     sums: Complexes
-    recent_prompts: Complexes
+    other_taps: Complexes
+    sync_sums: Complexes
     sync_scores: Floats
+    """For each place at which the pattern may start: its round so far, and the rounds before."""

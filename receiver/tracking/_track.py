@@ -7,7 +7,6 @@ import numpy as np
 
 from receiver._arrays import Booleans, Floats, Integers, Records, centred_sums
 from receiver.signals._catalogue import SIGNALS
-from receiver.signals._signal import prn_of
 from receiver.tracking._lock import PHASE_LOCK_LEVEL
 from receiver.tracking._state import Ending
 
@@ -30,6 +29,8 @@ class Track:
     """Where code period 0 of the track starts."""
     sync_period: int | None
     """The code period at which the first symbol starts; None if the edges were never found."""
+    secondary_code_index: int | None
+    """Which chip of the pilot's secondary code period 0 carried, if that was found."""
     ending: str
     """end_of_file, lost, no_sync or symbols_moved."""
     history: Records
@@ -48,15 +49,8 @@ class Track:
     @property
     def phase_locked(self) -> bool:
         """Whether the carrier was held at some time."""
-        return bool(np.count_nonzero(self.history["phase_lock"] > PHASE_LOCK_LEVEL) >= 5)
-
-    @property
-    def secondary_code_index(self) -> int | None:
-        """Which chip of the pilot's secondary code the first tracked period carried."""
-        secondary = SIGNALS[self.signal].components[0].secondary
-        if self.sync_period is None or secondary is None:
-            return None
-        return -self.sync_period % len(secondary(prn_of(self.satellite)))
+        rows = np.count_nonzero(self.history["phase_lock"] > PHASE_LOCK_LEVEL)
+        return bool(rows >= 5 or self.sync_period is not None)
 
     @functools.cached_property
     def trusted(self) -> Booleans:

@@ -10,7 +10,7 @@ from receiver._settings import TrackingSettings
 from receiver.acquisition._detection import Detection
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import SIGNALS
-from receiver.signals._signal import Signal, prn_of
+from receiver.signals._signal import Component, Signal, prn_of
 from receiver.tracking._channel import track_block
 from receiver.tracking._correlator import TAP_COUNT, make_workspace
 from receiver.tracking._lock import PHASE_LOCK_LEVEL
@@ -29,35 +29,39 @@ class Tracker:
         self,
         recording: Recording,
         detection: Detection,
+        start_sample: float,
         bandwidth_hz: float,
         settings: TrackingSettings,
     ) -> None:
-        self._recording, self.detection = recording, detection
+        self._recording, self.detection, self._start_sample = recording, detection, start_sample
         signal, prn = SIGNALS[detection.signal], prn_of(detection.satellite)
         stretch = 1 / (1 + detection.doppler_hz / signal.carrier_hz)
         period_samples = signal.period_s * recording.rate_hz * stretch
-        self._replica = make_replica(
-            signal, prn, period_samples, bandwidth_hz, settings.early_late_chips
-        )
+        replicas = [
+            make_replica(part, prn, period_samples, bandwidth_hz, settings.early_late_chips)
+            for part in signal.sidebands or (signal,)
+        ]
+        works = [make_workspace(replica) for replica in replicas]
+        self._replicas, self._works = (replicas[0], replicas[-1]), (works[0], works[-1])
         self._plan = _make_plan(signal, prn, recording.rate_hz, settings)
-        self._work = make_workspace(self._replica)
         length = len(self._plan.pattern)
         self._memory = Memory(
             taps=np.zeros(TAP_COUNT, complex),
             sums=np.zeros(TAP_COUNT, complex),
-            recent_prompts=np.zeros(length, complex),
+            other_taps=np.zeros(TAP_COUNT, complex),
+            sync_sums=np.zeros(length, complex),
             sync_scores=np.zeros(length),
         )
         self._states = np.zeros(1, STATE)
         self._state = self._states[0]
         self._state["sync_period"] = self._state["pattern_start"] = -1
-        nco = self._state["nco"]
-        nco["start_sample"], nco["start_fraction"] = divmod(detection.code_start_sample, 1)
-        nco["period_samples"] = period_samples
-        nco["if_cycles_per_sample"] = recording.if_hz(signal) / recording.rate_hz % 1
-        nco["sample_period_s"] = 1 / recording.rate_hz
-        nco["doppler_hz"] = detection.doppler_hz
-        nco["table_cycles_per_sample"] = math.inf  # no table yet
+        for nco in (self._state[name] for name in ("nco", "first_nco", "second_nco")):
+            nco["start_sample"], nco["start_fraction"] = divmod(start_sample, 1)
+            nco["period_samples"] = period_samples
+            nco["if_cycles_per_sample"] = recording.if_hz(signal) / recording.rate_hz % 1
+            nco["sample_period_s"] = 1 / recording.rate_hz
+            nco["doppler_hz"] = detection.doppler_hz
+            nco["table_cycles_per_sample"] = math.inf  # no table yet
 
         self._history = np.zeros(_BUFFERED_PERIODS // self._plan.locked_periods, HISTORY)
         most_periods = len(self._history) * self._plan.locked_periods
@@ -80,15 +84,23 @@ class Tracker:
     def doppler_hz(self) -> float:
         return float(self._state["nco"]["doppler_hz"])
 
+    @property
+    def code_drift_hz(self) -> float:
+        return float(self._state["code_drift_hz"])
+
+    @property
+    def age_s(self) -> float:
+        return float(self._state["code_age_s"])
+
     def advance(self, block: Block) -> None:
         while True:
             track_block(
                 block,
-                self._replica,
+                self._replicas,
                 self._plan,
                 self._states,
                 self._memory,
-                self._work,
+                self._works,
                 self._history,
                 self._symbols,
             )
@@ -99,18 +111,26 @@ class Tracker:
     def finish(self) -> Track:
         self._save()
         history, symbols = (np.concatenate(parts) for parts in zip(*self._saved, strict=True))
+        plan, start = (
+            self._plan,
+            int(self._state["synced_start" if self.was_synchronised else "pattern_start"]),
+        )
+        symbols[: self._state["reversed_periods"] // plan.periods_per_symbol] *= -1
         track = Track(
+            secondary_code_index=-start % len(plan.pattern)
+            if plan.has_pilot and start >= 0
+            else None,
             satellite=self.detection.satellite,
             signal=self.detection.signal,
             rate_hz=self._recording.rate_hz,
-            start_sample=self.detection.code_start_sample,
+            start_sample=self._start_sample,
             sync_period=int(self._state["sync_period"]) if self.was_synchronised else None,
             ending=Ending(self._state["ending"]).name.lower(),
             history=history,
             symbols=symbols,
             shape=np.zeros(0, SHAPE),
         )
-        shape = measure_shape(self._recording, track, self._replica, self._states["nco"].copy())
+        shape = measure_shape(self._recording, track, self._replicas, self._states["nco"].copy())
         return dataclasses.replace(track, shape=shape)
 
     def _save(self) -> None:
@@ -119,10 +139,13 @@ class Tracker:
         self._state["row_count"] = self._state["symbol_count"] = 0
 
 
+def _signs(component: Component, prn: int, per_symbol: int) -> Floats:
+    return component.secondary(prn).astype(float) if component.secondary else np.ones(per_symbol)
+
+
 def _make_plan(signal: Signal, prn: int, rate_hz: float, settings: TrackingSettings) -> Plan:
     tracked = signal.components[0]
     per_symbol = signal.periods_per_symbol
-    pattern = tracked.secondary(prn) if tracked.secondary else np.ones(per_symbol)
     # Before sync, a fifth of a data symbol is seldom cut by an edge; a secondary code allows none.
     pull_in_periods = 1 if tracked.secondary else max(1, per_symbol // 5)
     locked_periods = max(1, round(settings.integration_s / signal.period_s))
@@ -135,7 +158,12 @@ def _make_plan(signal: Signal, prn: int, rate_hz: float, settings: TrackingSetti
         has_pilot=signal.pilot is not None,
         data_turn=complex(tracked.phase / signal.data.phase),
         periods_per_symbol=per_symbol,
-        pattern=pattern.astype(float),
+        pattern=_signs(tracked, prn, per_symbol),
+        data_pattern=_signs(signal.data, prn, per_symbol),
+        second_pattern=_signs(
+            signal.sidebands[-1].components[0] if signal.sidebands else tracked, prn, per_symbol
+        ),
+        subcarrier_cycles=signal.sideband_hz * signal.period_s,
         pull_in_periods=pull_in_periods,
         pull_in_gains=phase_gains(2, settings.pll_bandwidth_hz, pull_in_periods * signal.period_s),
         locked_periods=locked_periods,

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from receiver._settings import Settings
-from receiver.acquisition._acquire import acquire
-from receiver.recording._recording import open_recording
+from receiver.acquisition._acquire import Acquisition
 from receiver.signals._catalogue import L1CA, satellites_of
 
-from support import FEW, acquired, simulated
+from support import FEW, acquired, open_recording, simulated
 
 NOISE = {"format": "cf32_le", "rate_hz": 4e6}
 
@@ -66,8 +65,8 @@ def test_false_alarms_stay_below_the_set_probability(tmp_path, duration_s):
             part = NOISE | {"skip_s": trial * duration_s, "duration_s": duration_s}
             settings = Settings(recording=part, acquisition={"false_alarm_probability": 0.02})
             recording = open_recording(tmp_path / "noise", settings)
-            outcomes = acquire(
-                recording, {L1CA: satellites_of(L1CA.system)}, settings.acquisition, pool
+            outcomes = Acquisition([recording], settings.acquisition, pool).run(
+                {L1CA: satellites_of(L1CA.system)}
             )
             margins += [outcome.statistic / outcome.threshold for outcome in outcomes]
     assert np.mean(np.array(margins) > 1) <= 0.02

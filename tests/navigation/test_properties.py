@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from receiver.formats._navigation_tables import navigation_tables
-from receiver.navigation import _almanac, _cnav, _fnav, _inav_words, _lnav_words
+from receiver.navigation import _almanac, _cnav, _fnav, _gps_cnav, _inav_words, _lnav_words
 from receiver.navigation._decode import FORMATS, decode_pages
 from receiver.navigation._layout import from_bits
 from receiver.navigation._message import Page, find_pages
@@ -13,6 +13,7 @@ LAYOUTS = {
     **{f"inav {kind}": (layout, 128) for kind, layout in _inav_words.WORDS.items()},
     **{f"fnav {kind}": (layout, 214) for kind, layout in _fnav.WORDS.items()},
     **{f"lnav {kind}": (layout, 240) for kind, layout in _lnav_words.SUBFRAMES.items()},
+    **{f"gps cnav {kind}": (layout, 276) for kind, layout in _gps_cnav.MESSAGES.items()},
     "lnav almanac": (_lnav_words.ALMANAC, 240),
     "lnav ionosphere": (_lnav_words.IONOSPHERE_AND_UTC, 240),
     "inav page": (_inav_words.PAGE, 240),

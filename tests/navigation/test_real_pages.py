@@ -2,12 +2,14 @@
 
 import dataclasses
 
+import numpy as np
 import pytest
 
 from receiver._time import WEEK_S
 from receiver.formats._rinex_nav import read_navigation
 from receiver.navigation._decode import FORMATS, decode_pages
 from receiver.navigation._store import latest
+from receiver.positioning._orbit import position_and_clock
 
 from support import shared, shared_pages
 
@@ -70,6 +72,27 @@ def test_health_delays_ionosphere_and_utc_equal_the_answer():
         assert (ours.a0_s, ours.a1) == pytest.approx((theirs.a0_s, theirs.a1), rel=1e-8, abs=0)
         assert ours.reference_s % WEEK_S == theirs.reference_s % WEEK_S
     assert {(leap.current_s, leap.future_s) for leap in data.leap_seconds} == {(18, 18)}
+
+
+def test_gps_cnav_sets_and_corrections_equal_the_answer():
+    pages = pages_of("cnav-l5i", "gps_cnav")
+    assert all(page.valid for page in pages)
+    assert all(FORMATS["gps_cnav"].stamp(page.bits).tow_s == page.time_s % WEEK_S for page in pages)
+    data, answer = decode_pages(pages), read_navigation([shared(f"{FOLDER}/answer-cssrlib.rnx.gz")])
+    lnav = decode_pages(pages_of("lnav-l1ca", "lnav"))
+    assert len(data.all_ephemerides()) == 5
+    for ours in data.all_ephemerides():
+        source = ours.satellite, ours.message
+        (theirs,) = [e for e in answer.ephemerides[source] if e.toe_s == ours.toe_s]
+        assert dataclasses.astuple(ours)[4:] == pytest.approx(
+            dataclasses.astuple(theirs)[4:], rel=1e-11, abs=0
+        )
+        statuses = (dataclasses.astuple(each.statuses[source][-1])[3:] for each in (data, answer))
+        assert next(statuses) == pytest.approx(next(statuses), rel=1e-11, abs=0)
+        # An hour from its reference time, the rates that only CNAV has move the orbit by 40 m.
+        other = lnav.ephemerides[ours.satellite, "lnav"][-1]
+        places = (position_and_clock(e, ours.toe_s, np.array([3600.0]))[0] for e in (ours, other))
+        assert np.linalg.norm(next(places) - next(places)) < 3
 
 
 def test_words_of_two_issues_are_never_mixed():

@@ -6,11 +6,10 @@ import pytest
 from receiver._errors import InputError
 from receiver._settings import Settings
 from receiver.recording._formats import format_named
-from receiver.recording._recording import open_recording
 from receiver.recording._spectrum import usable_bandwidth_hz
 from receiver.signals._catalogue import E1
 
-from support import shared, simulated
+from support import open_recording, shared, simulated
 
 
 def opened(path, **recording):

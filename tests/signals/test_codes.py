@@ -3,7 +3,7 @@ import hashlib
 import numpy as np
 import pytest
 
-from receiver.signals._catalogue import E1, L1CA
+from receiver.signals._catalogue import E1, E5A, E5B, E6, L1CA, L5
 from receiver.signals._waveform import code_spectrum
 
 from support import shared_rows
@@ -13,6 +13,13 @@ CODES = {
     "E1C": (E1.pilot.code, 50),
     "E1C-secondary": (E1.pilot.secondary, 1),
     "L1CA": (L1CA.data.code, 32),
+    **{f"{s.name}I": (s.data.code, count) for s, count in ((E5A, 50), (E5B, 50), (L5, 32))},
+    **{f"{s.name}Q": (s.pilot.code, count) for s, count in ((E5A, 50), (E5B, 50), (L5, 32))},
+    **{f"{s.name}I-secondary": (s.data.secondary, 1) for s in (E5A, E5B, L5)},
+    **{f"{s.name}Q-secondary": (s.pilot.secondary, n) for s, n in ((E5A, 50), (E5B, 50), (L5, 1))},
+    "E6B": (E6.data.code, 50),
+    "E6C": (E6.pilot.code, 50),
+    "E6C-secondary": (E6.pilot.secondary, 50),
 }
 
 

@@ -5,19 +5,20 @@ import numpy as np
 import pytest
 
 from receiver._settings import Settings
-from receiver.recording._recording import open_recording
 from receiver.signals._catalogue import E1, L1CA
 from receiver.tracking._samples import aligned_shorts, read_block
-from receiver.tracking._stream import track_recording
+from receiver.tracking._stream import track_recordings
 from receiver.tracking._tracker import Tracker
 
-from support import acquired, received, rms, shared, shared_json, simulated
+from support import acquired, open_recording, received, rms, shared, shared_json, simulated
 
 
 def track_one(path, detection, bandwidth_hz=4e6, **settings):
     settings = Settings(**settings)
     recording = open_recording(path, settings)
-    tracker = Tracker(recording, detection, bandwidth_hz, settings.tracking)
+    tracker = Tracker(
+        recording, detection, detection.code_start_sample, bandwidth_hz, settings.tracking
+    )
     planes = aligned_shorts(2, recording.sample_count)
     tracker.advance(read_block(recording, 0, recording.sample_count, planes))
     return tracker.finish()
@@ -146,8 +147,8 @@ def test_neither_threads_nor_block_size_change_a_bit(tmp_path):
     results = []
     for threads, block_frames in ((1, 32), (3, 1), (2, 7)):
         with ThreadPoolExecutor(threads) as pool:
-            _, tracks = track_recording(
-                recording, wanted, Settings(), pool, block_frames=block_frames
+            _, tracks = track_recordings(
+                [recording], wanted, Settings(), pool, block_frames=block_frames
             )
         results.append([(t.start_sample, t.history.tobytes(), t.symbols.tobytes()) for t in tracks])
     assert len(results[0]) == 3
