@@ -53,7 +53,11 @@ def report(name: str, costs: list[float], places: np.ndarray, truth: list[float]
 @click.option("--format", "name", type=click.Choice(["ci1", "ci8"]), required=True)
 @click.option("--rate", required=True, metavar="HZ")
 @click.option("--truth", required=True, metavar="LAT,LON,HEIGHT")
-def main(recording: Path, peer_config: Path, name: str, rate: str, truth: str) -> None:
+@click.option("--signals", default="E1,L1CA", show_default=True)
+@click.option("--iono", default="auto", show_default=True)
+def main(
+    recording: Path, peer_config: Path, name: str, rate: str, truth: str, signals: str, iono: str
+) -> None:
     place = [float(part) for part in truth.split(",")]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -61,7 +65,7 @@ def main(recording: Path, peer_config: Path, name: str, rate: str, truth: str) -
             while piece := source.read(1 << 20):
                 expanded.write(format_named(name).decode(np.frombuffer(piece, np.uint8)).data)
         ours = [sys.executable, "-m", "receiver", "run", str(recording), "-o", "out"]
-        ours += ["--format", name, "--rate", rate, "--iono", "klobuchar"]
+        ours += ["--format", name, "--rate", rate, "--signals", signals, "--iono", iono]
         measure(ours, folder)  # fills the compile cache
         our_costs, _ = measure(ours, folder)
         fixes = receiver.load(folder / "out").fixes

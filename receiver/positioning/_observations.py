@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from receiver._arrays import Booleans, Floats, Integers, Records, table_of
+from receiver._arrays import Booleans, Floats, Integers, Records, centred_sums, table_of
 from receiver._geodesy import SPEED_OF_LIGHT_MPS
 from receiver._time import WEEK_S
 from receiver.navigation._decode import FORMATS
@@ -102,7 +102,7 @@ def code_range_m(track: Track) -> float | None:
     if len(rows) < 2:
         return None
     # A fading signal's rows count for little, in case the samples break off.
-    weights = np.abs(rows["prompt"]).astype(float) ** 2 + 1e-9
+    weights = centred_sums(np.abs(rows["prompt"]) ** 2, 5) + 1e-9
     sent_s = (
         rows["period"] * signal.period_s
         + rows["code_error_chips"].astype(float) / signal.chip_rate_hz

@@ -45,13 +45,9 @@ def _steady(track: Track, values: Floats) -> Floats:
     )
 
 
-def _outages(tracks: Sequence[Track], result: Result) -> Floats:
-    """Where ranges are missing after they had begun, also if they never came back."""
-    covered = np.vstack([draw.spans(track.time_s, track.trusted) for track in tracks])
-    end_s = result.summary["duration_s"] or 0
-    if len(covered) and end_s - covered[-1, 1] > 0.25:
-        covered = np.vstack([covered, [end_s, end_s]])
-    return draw.gaps(covered)
+def _outages(tracks: Sequence[Track]) -> Floats:
+    """Where ranges broke off and came back."""
+    return draw.gaps(np.vstack([draw.spans(track.time_s, track.trusted) for track in tracks]))
 
 
 def iq(ax: Axes, result: Result, satellite: str, signal: str | None = None) -> None:
@@ -120,7 +116,7 @@ def cn0(ax: Axes, result: Result, satellite: str, signal: str | None = None) -> 
     """The C/N0 of the tracked component, with outages shaded."""
     tracks = _tracks(result, satellite, signal)
     _trace(ax, tracks, lambda track: track.history["cn0_dbhz"])
-    draw.shade(ax, _outages(tracks, result))
+    draw.shade(ax, _outages(tracks))
     low, high = ax.get_ylim()
     ax.set_ylim(max(min(low, 25), 10), max(high, 55))
     _in_time(ax, result, "C/N0", "C/N0 (dB-Hz)")
@@ -131,7 +127,7 @@ def lock(ax: Axes, result: Result, satellite: str, signal: str | None = None) ->
     tracks = _tracks(result, satellite, signal)
     _trace(ax, tracks, lambda track: track.history["phase_lock"])
     ax.axhline(PHASE_LOCK_LEVEL, color=draw.GREY, linewidth=0.8, linestyle="--")
-    draw.shade(ax, _outages(tracks, result))
+    draw.shade(ax, _outages(tracks))
     ax.set_ylim(-0.3, 1.08)
     _in_time(ax, result, "Phase lock", "cos(2 \N{MULTIPLICATION SIGN} phase error)")
 
@@ -179,7 +175,7 @@ def availability(ax: Axes, result: Result) -> None:
                 [draw.spans(t.time_s, np.ones(len(t.history), bool)) for t in tracks],
             ),
             ("locked and in sync", draw.BLUE, [draw.spans(t.time_s, t.trusted) for t in tracks]),
-            ("outage", draw.RED, [_outages(tracks, result)]),
+            ("outage", draw.RED, [_outages(tracks)]),
         )
         for text, colour, stretches in kinds:
             draw.bars(
