@@ -18,6 +18,7 @@ from receiver.tracking._track import Track
 
 _DOPPLER_REACH_S = 0.05  # Doppler is the change of carrier phase over this much on either side
 _FIRST_MOMENTS_S = 0.5
+_FADED_SHARE = 0.25
 _SHORTEST_FLIGHT_S = 0.07
 
 
@@ -101,16 +102,16 @@ def code_range_m(track: Track) -> float | None:
     rows = track.history[is_early]
     if len(rows) < 2:
         return None
-    # A fading signal's rows count for little, in case the samples break off.
-    weights = centred_sums(np.abs(rows["prompt"]) ** 2, 5) + 1e-9
-    sent_s = (
-        rows["period"] * signal.period_s
-        + rows["code_error_chips"].astype(float) / signal.chip_rate_hz
-    )
+    # Each row counts by its length, unless the signal has faded, as where the samples break off.
+    periods = np.gradient(rows["period"])
+    power = centred_sums(np.abs(rows["prompt"]) ** 2 / periods, 5)
+    weights = periods * (power >= _FADED_SHARE * np.quantile(power, 0.9))
     pace = 1 + np.average(rows["doppler_hz"], weights=weights) / signal.carrier_hz
-    return SPEED_OF_LIGHT_MPS * float(
-        np.average(track.time_s[is_early] * pace - sent_s, weights=weights) % 1e-3
-    )
+    replica_s = track.time_s[is_early] * pace - rows["period"] * signal.period_s
+    # A row's time includes its DLL step, so its error belongs to the replica of the row before.
+    error_s = rows["code_error_chips"].astype(float) / signal.chip_rate_hz
+    measured_s = np.r_[replica_s[0], replica_s[:-1]] - error_s
+    return SPEED_OF_LIGHT_MPS * float(np.average(measured_s, weights=weights) % 1e-3)
 
 
 def rough_clock(tracks: Sequence[TimedTrack]) -> ReceiverClock | None:

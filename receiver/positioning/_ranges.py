@@ -87,6 +87,8 @@ def form_ranges(observations: Observations, settings: PositionSettings) -> Range
     tables: list[Floats] = [np.zeros((5, len(observations.time_s), 0))]
     present = {channel.signal for channel in observations.channels}
     for combination in choose_combinations(present, settings.iono):
+        # Pairs come first, so the small slips that only they can see are known to their bands too.
+        observations = _with_slips(observations, combination)
         satellites, table = _combine(observations, combination, settings)
         kept = np.flatnonzero(np.isfinite(table[0]).any(axis=0))
         columns += [Column(satellites[index], combination) for index in kept]
@@ -98,8 +100,43 @@ def second_less_first_m(
     observations: Observations, pair: Combination, settings: PositionSettings
 ) -> tuple[list[str], Floats]:
     """The geometry-free code, smoothed, for the satellites that have both bands."""
-    satellites, table = _combine(observations, pair, settings, geometry_free=True)
+    satellites, table = _combine(
+        _with_slips(observations, pair), pair, settings, geometry_free=True
+    )
     return satellites, table[0]
+
+
+def _pick(o: Observations, bands: tuple[Band, ...]) -> tuple[list[str], list[list[int]]]:
+    """The satellites that have all the bands, and for each band their channels."""
+    where = {channel: index for index, channel in enumerate(o.channels)}
+    names = sorted({channel.satellite for channel in o.channels})
+    satellites = [s for s in names if all(Channel(s, band.name) in where for band in bands)]
+    return satellites, [[where[Channel(s, band.name)] for s in satellites] for band in bands]
+
+
+def _codes_and_carriers_m(
+    o: Observations, bands: tuple[Band, ...], picks: list[list[int]]
+) -> tuple[list[Floats], list[Floats]]:
+    return [o.pseudorange_m[:, pick] for pick in picks], [
+        o.carrier_cycles[:, p] * b.wavelength_m for p, b in zip(picks, bands, strict=True)
+    ]
+
+
+def _with_slips(o: Observations, combination: Combination) -> Observations:
+    """With the slips that the combination shows flagged on each of its bands."""
+    bands = combination.bands
+    satellites, picks = _pick(o, bands)
+    if not satellites:
+        return o
+    codes_m, carriers_m = _codes_and_carriers_m(o, bands, picks)
+    if len(bands) == 1:
+        found = single_frequency_slips(codes_m[0], carriers_m[0], has_settled(o.time_s, codes_m[0]))
+    else:
+        found = dual_frequency_slips(o.time_s, codes_m, carriers_m, [b.carrier_hz for b in bands])
+    slip = o.slip.copy()
+    for pick in picks:
+        slip[:, pick] |= found
+    return replace(o, slip=slip)
 
 
 def _combine(
@@ -110,34 +147,20 @@ def _combine(
 ) -> tuple[list[str], Floats]:
     """The satellites that have all its bands, and for them the tables of `Ranges`, stacked."""
     bands, weights = combination.bands, np.array((-1, 1) if geometry_free else combination.weights)
-    where = {channel: index for index, channel in enumerate(o.channels)}
-    names = sorted({channel.satellite for channel in o.channels})
-    satellites = [s for s in names if all(Channel(s, band.name) in where for band in bands)]
-    picks = [[where[Channel(s, band.name)] for s in satellites] for band in bands]
+    satellites, picks = _pick(o, bands)
     if not satellites:
         return [], np.zeros((5, len(o.time_s), 0))
-
-    codes_m = [o.pseudorange_m[:, pick] for pick in picks]
-    carriers_m = [
-        o.carrier_cycles[:, p] * b.wavelength_m for p, b in zip(picks, bands, strict=True)
-    ]
-    slip = np.any([o.slip[:, pick] for pick in picks], axis=0)
-    settled = has_settled(o.time_s, codes_m[0])
-    if len(bands) == 1:
-        slip |= single_frequency_slips(codes_m[0], carriers_m[0], settled)
-    else:
-        slip |= dual_frequency_slips(o.time_s, codes_m, carriers_m, [b.carrier_hz for b in bands])
+    codes_m, carriers_m = _codes_and_carriers_m(o, bands, picks)
+    carrier_weights = -weights if geometry_free else weights  # the code's delay advances it
     # The second band's C/N0 says little where it is tracked without knowing the code, as L2 is.
     cn0_dbhz = np.nan_to_num(o.cn0_dbhz[:, picks[0]], nan=_ASSUMED_CN0_DBHZ).clip(10, 60)
     cn0_hz = 10 ** (cn0_dbhz / 10)
     smoothed = smooth(
         o.time_s,
         np.tensordot(weights, codes_m, 1),
-        np.tensordot(
-            -weights if geometry_free else weights, carriers_m, 1
-        ),  # the delay advances it
-        slip,
-        settled,
+        np.tensordot(carrier_weights, carriers_m, 1),
+        np.any([o.slip[:, pick] for pick in picks], axis=0),
+        has_settled(o.time_s, codes_m[0]),
         cn0_hz,
         settings.smoothing_s if len(bands) == 1 else settings.dual_smoothing_s,
     )

@@ -56,9 +56,13 @@ def test_the_unlisted_e18_of_the_bladerf_capture_sends_the_secondary_code():
         {"format": "ci16_le", "rate_hz": 5e6},
     )
     detection = acquired(path, recording=described, satellites=["E18"])["E18"]
-    signs = np.sign(track_one(path, detection, recording=described).history["prompt"].real[10:35])
-    matches = [abs(signs @ np.roll(E1.pilot.secondary(18), shift)) for shift in range(25)]
-    assert max(matches) == 25
+    track = track_one(path, detection, recording=described)
+    assert track.sync_period is not None
+    # Only the right secondary code lets the prompt keep growing over five periods.
+    rows = track.history[5:]
+    per_period = np.abs(rows["prompt"]) ** 2 / np.gradient(rows["period"])
+    assert np.diff(rows["period"])[-1] == 5
+    assert per_period[-3:].mean() > 0.8 * np.median(per_period[~rows["synchronised"]])
 
 
 @pytest.mark.parametrize("satellite", ["E09", "G15"])
