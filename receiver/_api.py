@@ -25,6 +25,7 @@ from receiver.navigation._store import NavigationData
 from receiver.navigation._timing import time_tracks
 from receiver.positioning._observations import Observations
 from receiver.recording._recording import open_recordings
+from receiver.signals._catalogue import system_of
 from receiver.signals._signal import Message
 from receiver.tracking._track import Track
 
@@ -109,9 +110,9 @@ def track(recording: Samples, detections: Records = None, **options: Any) -> lis
         return []
     given = [Detection(*row, statistic=1, threshold=0) for row in rows]  # type: ignore[misc]
     source = open_recording(recording, **options | {"satellites": [d.satellite for d in given]})
-    files = {(s.name, s.system.letter): file for file in source._files for s in file.signals}
+    files = {(s.name, s.system): file for file in source._files for s in file.signals}
     for d in given:
-        file = files.get((d.signal, d.satellite[0]))
+        file = files.get((d.signal, system_of(d.satellite.upper())))
         if not (file and abs(d.doppler_hz) < 1e6 and 0 <= d.code_start_sample < file.sample_count):
             raise InputError(f"{d.satellite} on {d.signal} is no detection in this recording.")
     return pipeline._track(source._files, source._settings, given=given)[2]

@@ -71,7 +71,11 @@ def snapshot(
     hint = Guess(origin_s, fraction_s + recording.settings.skip_s, to_ecef(lat_deg, lon_deg, 0))
     sources = _visible_sources(recording, data, hint, settings)
     duration_s = _LONGEST_S[settings.acquisition.sensitivity]
-    basebands = {b.signal: b for b in read_basebands(recording, recording.signals, 0, duration_s)}
+    read = read_basebands(recording, recording.signals, 0, duration_s)
+    basebands = {baseband.signal: baseband for baseband in read if baseband.periods}
+    sources = [source for source in sources if source.signal in basebands]
+    if not sources:
+        raise InputError(f"{recording.path} is too short: a snapshot takes a whole code period.")
 
     seen = coarse.predict(sources, hint)
     dopplers_hz = -seen.rate_mps / [source.signal.band.wavelength_m for source in sources]

@@ -1,6 +1,8 @@
 """Every signal of the catalogue, and several together, from our simulator."""
 
 import itertools
+from collections import defaultdict
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import receiver
 from receiver._settings import PositionSettings
 from receiver.navigation._decode import FORMATS
+from receiver.navigation._giove_pages import STREAMS
 from receiver.positioning._solve import solve
 from receiver.signals._altboc import altboc
 from receiver.signals._catalogue import SIGNALS
@@ -22,7 +25,7 @@ def range_errors_m(made, result, signal):
     """Of the observations, by epoch and satellite, without what the receiver's clock adds."""
     observations, errors = result.observations.select([signal]), []
     for column, channel in enumerate(observations.channels):
-        (link,) = [link for link in made.world.links if link.satellite == channel.satellite]
+        link = next(link for link in made.world.links if link.satellite == channel.satellite)
         time_s = observations.time_s - observations.start_s
         sent_s, _ = made.world.sent_s(link, time_s, made.world.path(time_s)[0])
         clock_s = observations.origin_s - made.world.origin_s + observations.time_s
@@ -32,28 +35,39 @@ def range_errors_m(made, result, signal):
 
 @pytest.mark.parametrize("signal", SIGNALS.values(), ids=SIGNALS)
 def test_each_signal_is_simulated_acquired_tracked_and_decoded(tmp_path, signal):
-    form, sender = FORMATS[signal.message], SENDERS[signal.searched.name]
-    satellite = {"E": "E09", "G": "G15"}[signal.system.letter]
-    # Half a second before a page with the time: 09:29:42 UTC is second 0 of a sub-frame.
-    start = f"2025-03-14T09:29:{45.5 + sender.offset_s if form.page_s == 2 else 41.5}Z"
+    form, sender = (
+        FORMATS[signal.message],
+        SENDERS.get(signal.name) or SENDERS[signal.searched.name],
+    )
+    satellite = {"E": "E09", "G": "G15"}.get(signal.system.letter, "GIOVE-A")
+    # Half a second before a page with the time. 09:29:42 UTC is second 0 of every frame.
+    first_s = {"E1": 5, "E5b": 4, "E5": 4}.get(signal.name, 0)
+    count = 2 if form.count else 1  # a counted page needs a neighbour
+    if form.count:
+        stream = STREAMS[signal.message]
+        timed = next(k for k in range(40) if stream.stamp(stream.make_page(k, defaultdict(int))))
+        first_s = round(timed * form.page_s)
+    start = datetime.fromisoformat("2025-03-14T09:29:41.5Z") + timedelta(seconds=first_s)
     rate_hz = 1.03 * (signal.main_lobes_hz + 2 * signal.sideband_hz)
     scenario = {
         "signals": [signal.name],
         "front_end": {"rate_hz": rate_hz},
         "sky": {"satellites": [satellite]},
     }
-    made = simulated(tmp_path, start_utc=start, duration_s=form.page_s + 0.7, **scenario)
+    made = simulated(tmp_path, start_utc=start, duration_s=count * form.page_s + 0.7, **scenario)
     result = received(made.recording, signals=[signal.name], satellites=[satellite])
     made.recording.unlink()
 
-    ((timed,), (link,)) = result.tracks, made.world.links
+    (timed,), link = result.tracks, made.world.links[0]
     first_s = made.world.origin_s + 1
-    sent = sender.page(link.broadcasts[signal.searched.name], first_s)
-    assert [(page.bits, page.valid) for page in timed.pages] == [(sent, True)]
+    sent = [sender.page(link.truth, first_s + k * form.page_s) for k in range(count)]
+    assert [(page.bits, page.valid) for page in timed.pages] == [(bits, True) for bits in sent]
     assert not (signal.pilot and timed.page_inverted[0])
-    if form.stamp(sent):
+    if form.stamp(sent[0]):
         assert timed.pages[0].time_s == first_s
-        assert np.nanmax(np.abs(range_errors_m(made, result, signal.name)[10:])) < 2
+        errors_m = range_errors_m(made, result, signal.name)[10:]
+        print(signal.name, np.nanmax(np.abs(errors_m)))
+        assert np.nanmax(np.abs(errors_m)) < (0.2 if signal.sidebands else 2)
 
 
 def test_altboc_has_a_constant_envelope_with_e5a_below_and_e5b_above():

@@ -1,5 +1,6 @@
 """Which satellites are in the samples: what to search for, in which order, and how deeply."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -10,9 +11,10 @@ from typing import NamedTuple
 from receiver._settings import AcquisitionSettings
 from receiver.acquisition._baseband import Baseband, read_basebands
 from receiver.acquisition._detection import Detection, judge
+from receiver.acquisition._partial import search_partial
 from receiver.acquisition._search import Search, search_size
 from receiver.recording._recording import Recording
-from receiver.signals._catalogue import L1_HZ, SIGNALS
+from receiver.signals._catalogue import L1_HZ, SEARCHED, system_of
 from receiver.signals._signal import Signal, prn_of
 
 Wanted = Mapping[Signal, Sequence[str]]
@@ -65,7 +67,7 @@ class Acquisition:
         missing: dict[Signal, set[str]] = {}
         for signal, satellites in wanted.items():
             missing.setdefault(signal.searched, set()).update(satellites)
-        ordered = [signal for signal in SIGNALS.values() if missing.get(signal)]
+        ordered = [signal for signal in SEARCHED.values() if missing.get(signal)]
         for carrier_hz in dict.fromkeys(signal.carrier_hz for signal in ordered):
             together = [signal for signal in ordered if signal.carrier_hz == carrier_hz]
             self._search_carrier({signal: missing[signal] for signal in together}, blind, glance)
@@ -87,6 +89,10 @@ class Acquisition:
         if first_sample >= recording.sample_count:
             return
         basebands = read_basebands(recording, signals, first_sample, self._depths[-1].verify_s)
+        if first_sample == 0 and blind:
+            for baseband in [baseband for baseband in basebands if not baseband.periods]:
+                self._search_partial(baseband, sorted(missing[baseband.signal]))
+        basebands = [baseband for baseband in basebands if baseband.periods]
         # Cheap signals first: what they find narrows the search for the costly ones.
         basebands.sort(key=lambda baseband: search_size(baseband.signal))
         scale = signals[0].carrier_hz / L1_HZ
@@ -111,10 +117,10 @@ class Acquisition:
             leads = {
                 outcome.satellite
                 for outcome in self._outcomes.values()
-                if outcome.found and SIGNALS[outcome.signal].carrier_hz != signals[0].carrier_hz
+                if outcome.found and SEARCHED[outcome.signal].carrier_hz != signals[0].carrier_hz
             }
             is_led[baseband.signal] = (
-                sum(name[0] == baseband.signal.system.letter for name in leads) >= 4
+                sum(system_of(name) == baseband.signal.system for name in leads) >= 4
             )
 
         for depth, baseband in itertools.product(self._depths if blind else (), basebands):
@@ -133,6 +139,17 @@ class Acquisition:
                 missing[signal] -= self._pass(
                     baseband, depth, dict.fromkeys(names, (scale * low_hz, scale * high_hz))
                 )
+
+    def _search_partial(self, baseband: Baseband, satellites: Sequence[str]) -> None:
+        limit_hz = self._settings.max_doppler_hz * baseband.signal.carrier_hz / L1_HZ
+        search = functools.partial(
+            search_partial,
+            baseband,
+            window_hz=(-limit_hz, limit_hz),
+            false_alarm=self._settings.false_alarm_probability,
+        )
+        for outcome in self._pool.map(search, satellites):
+            self._outcomes[outcome.satellite, outcome.signal] = outcome
 
     def _pass(
         self, baseband: Baseband, depth: _Depth, windows_hz: Mapping[str, tuple[float, float]]

@@ -61,7 +61,7 @@ def fast_size(least: float) -> int:
 def read_basebands(
     recording: Recording, signals: Sequence[Signal], first_sample: int, duration_s: float
 ) -> list[Baseband]:
-    """One baseband for each of the signals on a carrier, if a code period of it fits."""
+    """One baseband for each of the signals on a carrier. It may hold less than a code period."""
     width_hz = max(_LEAST_RATE_HZ, *(signal.main_lobes_hz for signal in signals))
     rate_hz = 1000.0 * fast_size(width_hz / 1000)  # code periods are whole milliseconds
     step = recording.rate_hz / rate_hz
@@ -85,11 +85,10 @@ def read_basebands(
         None if recording.format.is_complex else half_hz / 2 - (if_hz + half_hz / 2) % half_hz
     )
     untouched = planes.copy()
-    basebands = [
+    return [
         Baseband(signal, planes, untouched, rate_hz, first_sample, step, image_hz)
         for signal in signals
     ]
-    return [baseband for baseband in basebands if baseband.periods]
 
 
 def tone(cycles_per_sample: float, count: int) -> Complexes:

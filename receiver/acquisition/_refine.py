@@ -12,7 +12,7 @@ from receiver._arrays import Complexes, Floats, Integers, parabola_peak
 from receiver._compile import vector_kernel
 from receiver.acquisition._baseband import Baseband, tone
 from receiver.acquisition._search import Candidate
-from receiver.signals._waveform import code_spectrum
+from receiver.signals._waveform import piece_phases, piece_spectra
 
 _PARTS = 8  # of a code period
 _FRACTIONS = 4  # replicas for each sample of delay
@@ -34,8 +34,7 @@ class Correlator:
     def __init__(self, baseband: Baseband, prn: int, periods: int) -> None:
         self.baseband = baseband
         self.periods = min(periods, baseband.periods)
-        signal, size = baseband.signal, baseband.period_samples
-        self._spectra = np.array([code_spectrum(signal, c, prn, size) for c in signal.components])
+        self._spectra = piece_spectra(baseband.signal, prn, baseband.period_samples)
         self._replicas: dict[int, Floats] = {}
 
     @property
@@ -115,7 +114,7 @@ class Correlator:
         signal = self.baseband.signal
         offsets_hz = np.linspace(-1, 1, 10 * max(self.periods, 4) + 1) / signal.period_s
         sums = self._period_sums(candidate, offsets_hz, fine=True)
-        aligned = sums * np.conj([component.phase for component in signal.components])
+        aligned = sums * np.conj(piece_phases(signal))
         score = (np.abs(sums) ** 2).sum(axis=(1, 2)) + np.abs((aligned**2).sum(axis=(1, 2)))
         best = 1 + int(np.argmax(score[1:-1]))
         offset = parabola_peak(*score[best - 1 : best + 2]) * (offsets_hz[1] - offsets_hz[0])

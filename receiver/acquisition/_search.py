@@ -16,7 +16,7 @@ from receiver._compile import vector_kernel
 from receiver.acquisition._baseband import Baseband, fast_size, tone
 from receiver.acquisition._fft import inverse_plan
 from receiver.signals._signal import Signal
-from receiver.signals._waveform import code_spectrum
+from receiver.signals._waveform import piece_phases, piece_spectra
 
 _THIRDS_PER_STEP = 2  # Doppler steps of 2/3 of an FFT bin lose 0.5 dB on average
 _STRETCHES = 64  # of code phase, in the surface that is kept for plots
@@ -45,7 +45,7 @@ class Look(NamedTuple):
 
 
 def search_size(signal: Signal) -> int:
-    return fast_size(signal.main_lobes_hz * signal.period_s)
+    return fast_size(signal.main_lobes_hz / 1000) * round(1000 * signal.period_s)
 
 
 class Search:
@@ -60,7 +60,7 @@ class Search:
         self._local = threading.local()
 
         blocks = min(blocks, baseband.periods)
-        most = max(1, _BATCH_POINTS // (self.size * len(baseband.signal.components)))
+        most = max(1, _BATCH_POINTS // (self.size * len(piece_phases(baseband.signal))))
         self._batch = max(count for count in range(1, most + 1) if blocks % count == 0)
         samples = baseband.samples(blocks).reshape(blocks, -1)
         full = baseband.period_samples
@@ -92,9 +92,7 @@ class Search:
 
     def powers(self, prn: int, rows: slice = slice(None)) -> Iterator[Floats]:
         """For each Doppler, the power at each code phase, summed over blocks and components."""
-        signal = self.baseband.signal
-        codes = np.array([code_spectrum(signal, c, prn, self.size) for c in signal.components])
-        codes = np.fft.fftshift(codes, axes=1).conj()
+        codes = np.fft.fftshift(piece_spectra(self.baseband.signal, prn, self.size), axes=1).conj()
         if not hasattr(self._local, "plan"):
             self._local.plan = inverse_plan(self._batch * len(codes), self.size)
         plan = self._local.plan

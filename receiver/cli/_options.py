@@ -61,7 +61,11 @@ def signals(choices: str) -> Decorator:
 
 
 selection = _together(
-    signals("E1, L1CA, E5a, L5, E5b, E5, E6.  [default: all that the band holds]"), satellites
+    signals(
+        "E1, L1CA, E5a, L5, E5b, E5, E6, and GIOVE-E1, -E1A, -E5a, -E5b, -E5, -E6, -E6A.  "
+        "[default: all operational ones that the band holds]"
+    ),
+    satellites,
 )
 sensitivity = click.option(
     "--sensitivity", type=click.Choice(["normal", "high"]), help="How deep to search."

@@ -15,13 +15,14 @@ from receiver.cli._results import checked_truth, conclude
 @click.option(
     "--message",
     required=True,
-    type=click.Choice(["inav", "fnav", "cnav", "lnav", "gps_cnav"], case_sensitive=False),
+    metavar="NAME",
+    help="inav, fnav, cnav, lnav, gps_cnav, or one of GIOVE-A's, such as giove_e1b.",
 )
 @options.output("DIR", "The result folder.")
 @options.as_json
 def decode(pages: Path, message: str, output: Path, as_json: bool) -> None:
     """Navigation data from a CSV file of pages, with the columns week, tow, prn and hex."""
-    conclude(receiver.decode(pages, output, message=message), output, as_json)
+    conclude(receiver.decode(pages, output, message=message.lower()), output, as_json)
 
 
 @click.command()

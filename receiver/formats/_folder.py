@@ -27,7 +27,7 @@ from receiver.tracking._track import Track
 
 REPORT, FIGURES, DEMO_TRUTH = "report.html", "figures", "demo-truth.csv"
 _FIGURE_NAME = re.compile(r"\d\d-[\w-]+\.(png|svg|pdf)")
-_TABLES = ("pages", "tec", *navigation.NAMES)
+_TABLES = ("pages", "satellites", "tec", *navigation.NAMES)
 _FILES = (
     *("summary.json", "fixes.csv", "tracking.npz", "diagnostics.npz", REPORT, DEMO_TRUTH),
     *("navigation.rnx", "observations.rnx", *exports.NAMES, *(f"{name}.csv" for name in _TABLES)),

@@ -25,7 +25,7 @@ _OF_AN_ALMANAC = (
     *("satellite", "message", "iod", "toe_week", "toe_tow_s", "sqrt_a", "eccentricity", "m0_rad"),
     *("omega0_rad", "i0_rad", "omega_rad", "omega_dot_radps", "af0_s", "af1"),
 )
-NAMES = ("ephemerides", "almanac", "integrity", "osnma", "sar", "alerts", "has")
+NAMES = ("ephemerides", "almanac", "integrity", "osnma", "sar", "alerts", "has", "fields")
 
 
 def navigation_tables(data: NavigationData, pages: Sequence[Page]) -> dict[str, Records]:
@@ -40,6 +40,7 @@ def navigation_tables(data: NavigationData, pages: Sequence[Page]) -> dict[str, 
         list(map(row_of, services.return_links(pages))),
         list(map(row_of, services.alerts(pages))),
         list(map(row_of, services.has_pages(pages))),
+        list(map(row_of, data.fields)),
     )
     return {name: make_table(each) for name, each in zip(NAMES, rows, strict=True) if each}
 

@@ -10,6 +10,7 @@ from receiver._time import WEEK_S
 from receiver.formats._table import make_table, read_rows
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._message import Page
+from receiver.signals._catalogue import SYSTEMS
 from receiver.signals._signal import Message, prn_of
 
 _REQUIRED = ("week", "tow", "prn", "hex")
@@ -47,7 +48,7 @@ def read_pages(path: Path, message: Message) -> list[Page]:
         if row["week"] or row["tow"]:  # neither, for a satellite that never told the time
             time_s = _whole(where, row, "week") * WEEK_S + _whole(where, row, "tow")
         prn = _whole(where, row | {"prn": row["prn"].upper().removeprefix(form.system)}, "prn")
-        bits, satellite = int(digits, 16), f"{form.system}{prn:02d}"
+        bits, satellite = int(digits, 16), SYSTEMS[form.system].satellite(prn)
         pages.append(
             Page(satellite, message, time_s, bits, form.is_valid(bits), row.get("signal", ""))
         )

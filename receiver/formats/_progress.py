@@ -10,7 +10,7 @@ from receiver.acquisition._detection import Detection
 from receiver.formats._findings import Findings
 from receiver.navigation._message import Page
 from receiver.navigation._timing import TimedTrack
-from receiver.positioning._fixes import Use
+from receiver.positioning._fixes import Solution, Use
 from receiver.positioning._observations import code_range_m
 
 STAGES = ("searched", "acquired", "tracked", "synchronised", "ephemeris", "used")
@@ -20,6 +20,7 @@ _UNUSED = {
     Use.NO_EPHEMERIS: "it has no ephemeris that is valid at this time and fits the others'",
     Use.UNHEALTHY: "it is declared unhealthy",
     Use.NO_ACCURACY: "it offers no accuracy prediction",
+    Use.NO_TIME_OFFSET: "it needs a valid offset from GPS time, and GPS on the same frequency",
     Use.HEALTH_UNKNOWN: "its health was not received, and enough others are known to be healthy",
     Use.NO_FIX: "too few satellites agreed on a fix",
     Use.LOW: "it is below the elevation mask",
@@ -62,7 +63,16 @@ def _satellite(name: str, pages: Sequence[Page], findings: Findings) -> dict[str
         s.signal: _signal(s, [t for t in tracks if t.track.signal == s.signal]) for s in searches
     }
     pages_seen = {"valid_pages": valid, "failed_pages": len(pages) - valid}
-    return {"stage": stage, "reason": reason, **pages_seen, "signals": signals}
+    residual = {"residual_rms_m": _residual_rms_m(name, solution)}
+    return {"stage": stage, "reason": reason, **pages_seen, **residual, "signals": signals}
+
+
+def _residual_rms_m(name: str, solution: Solution | None) -> float | None:
+    if not solution or name not in solution.satellites:
+        return None
+    residuals_m = solution.residual_m[:, solution.satellites.index(name)].astype(float)
+    known_m = residuals_m[np.isfinite(residuals_m)]
+    return round(float(np.sqrt(np.mean(known_m**2))), 3) if len(known_m) else None
 
 
 def _why_no_time(tracks: Sequence[TimedTrack], valid_pages: int) -> str:

@@ -44,6 +44,8 @@ def tabulate(findings: Findings) -> Result:
     )
     if findings.pages:
         tables["pages"] = page_table(findings.pages)
+    if findings.solution and len(findings.solution.states):
+        tables["satellites"] = findings.solution.states
     if findings.solution and findings.solution.tec is not None:
         tables["tec"] = findings.solution.tec
     diagnostics = {

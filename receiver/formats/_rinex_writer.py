@@ -20,6 +20,7 @@ from receiver.signals._signal import Message
 _SOURCES = {Message.INAV: 0b10_0000_0101, Message.FNAV: FNAV_SOURCES, Message.LNAV: 0}
 # RINEX cannot say "not received". These are Galileo's "working without guarantee".
 _HEALTH_UNKNOWN = {Message.INAV: 0o101, Message.FNAV: 0o010, Message.LNAV: 0o40}
+_OFFSETS = ("GAUT", "GPUT", "GAGP")
 _NO_ACCURACY_M = {"E": -1.0, "G": 8192.0}
 
 
@@ -58,7 +59,7 @@ def _navigation_lines(ephemerides: list[Ephemeris], data: NavigationData) -> Ite
     for name, values in models.items():
         yield _line(f"{name:5}" + "".join(f"{value:12.4E}" for value in values), "IONOSPHERIC CORR")
     for name, offsets in sorted(data.offsets.items()):
-        if offsets and math.isfinite((last := offsets[-1]).a0_s):
+        if name in _OFFSETS and offsets and math.isfinite((last := offsets[-1]).a0_s):
             week, tow_s = divmod(last.reference_s, WEEK_S)
             yield _line(
                 f"{name} {last.a0_s:17.10E}{last.a1:16.9E}{tow_s:7d}{week:5d}", "TIME SYSTEM CORR"
@@ -108,9 +109,10 @@ def _observation_lines(o: Observations, position_m: Floats) -> Iterator[str]:
     seen = np.isfinite(o.pseudorange_m)
     epochs = np.flatnonzero(seen.any(axis=1))
     present = {channel.signal for channel in o.channels}
-    bands: dict[str, list[str]] = {}
-    for name in filter(present.__contains__, BANDS):
-        bands.setdefault(BANDS[name].system.letter, []).append(name)
+    codes: dict[str, list[str]] = {}
+    for band in (BANDS[name] for name in BANDS if name in present):
+        known = codes.setdefault((band.system.rinex_guest or band.system.letter)[0], [])
+        known += {band.rinex_codes[0]} - set(known)
 
     yield from _opening("OBSERVATION DATA", o.origin_s + o.time_s[epochs[-1]])
     yield _line("UNKNOWN", "MARKER NAME")
@@ -119,8 +121,8 @@ def _observation_lines(o: Observations, position_m: Floats) -> Iterator[str]:
     yield _line("", "ANT # / TYPE")
     yield _line("".join(f"{value:14.4f}" for value in position_m), "APPROX POSITION XYZ")
     yield _line(f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N")
-    for system, names in bands.items():
-        types = [f"{kind}{BANDS[name].rinex_codes[0]}" for name in names for kind in "CLDS"]
+    for system, names in codes.items():
+        types = [f"{kind}{name}" for name in names for kind in "CLDS"]
         for first in range(0, len(types), 13):
             lead = "" if first else f"{system}{len(types):5d}"
             yield _line(f"{lead:6} {' '.join(types[first : first + 13])}", "SYS / # / OBS TYPES")
@@ -130,18 +132,19 @@ def _observation_lines(o: Observations, position_m: Floats) -> Iterator[str]:
     for which, epoch in (("FIRST", epochs[0]), ("LAST", epochs[-1])):
         calendar, second = _clock_reading(o.origin_s, o.time_s[epoch])
         yield _line(("%6d" * 5) % calendar + f"{second:13.7f}     GPS", f"TIME OF {which} OBS")
-    for system, names in bands.items():
+    for system, names in codes.items():
         for name in names:
-            yield _line(f"{system} L{BANDS[name].rinex_codes[0]}", "SYS / PHASE SHIFT")
+            yield _line(f"{system} L{name}", "SYS / PHASE SHIFT")
     yield _line("", "END OF HEADER")
 
     for epoch in epochs.tolist():
         records: dict[str, list[str]] = {}
         for column in np.flatnonzero(seen[epoch]).tolist():
             satellite, name = o.channels[column]
-            names = bands[satellite[0]]
+            satellite = BANDS[name].system.rinex_guest or satellite
+            names = codes[satellite[0]]
             cells = records.setdefault(satellite, [" " * 4 * FIELD_WIDTH] * len(names))
-            cells[names.index(name)] = _cells(o, epoch, column)
+            cells[names.index(BANDS[name].rinex_codes[0])] = _cells(o, epoch, column)
         calendar, second = _clock_reading(o.origin_s, o.time_s[epoch])
         yield ">" + (" %02d" * 5) % calendar + f"{second:11.7f}  0{len(records):3d}"
         yield from (satellite + "".join(cells) for satellite, cells in records.items())

@@ -21,25 +21,12 @@ _DECIMALS = (
 # For reading back. Hexadecimal text can look like a number, and a real number can be whole.
 _TEXT_COLUMNS = {
     *("satellite", "satellites", "signal", "signals", "message", "hex", "hkroot", "mack", "beacon"),
-    *("parameters", "content", "encoded"),
+    *("parameters", "content", "encoded", "use", "name", "value"),
 }
-_FLAG_COLUMNS = {"crc_ok", "reduced"}
+_FLAG_COLUMNS = {"crc_ok", "reduced", "experimental"}
 _REAL_ENDINGS = (
-    "_m",
-    "_rad",
-    "_radps",
-    "_ps",
-    "af0_s",
-    "af1",
-    "a_s",
-    "b_s",
-    "gd_s",
-    "q_s",
-    "time_s",
-    "ps2",
-    "_mps",
-    "_deg",
-    "_tecu",
+    *("_m", "_rad", "_radps", "_ps", "af0_s", "af1", "a_s", "b_s", "gd_s", "q_s", "time_s", "ps2"),
+    *("_mps", "_deg", "_tecu", "clock_s", "gps_tow_s"),
 )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from receiver.navigation import _giove as giove
 from receiver.navigation._cnav import CNAV
 from receiver.navigation._fnav import FNAV
 from receiver.navigation._gps_cnav import GPS_CNAV
@@ -17,6 +18,7 @@ FORMATS = {
     Message.CNAV: CNAV,
     Message.LNAV: LNAV,
     Message.GPS_CNAV: GPS_CNAV,
+    **giove.FORMATS,
 }
 
 
@@ -24,6 +26,7 @@ def decode_pages(pages: Iterable[Page], data: NavigationData | None = None) -> N
     """Add what the valid pages hold to `data`. A satellite's signals are pooled by message."""
     data = NavigationData() if data is None else data
     decoders: dict[Source, Decoder] = {}
+    held: dict[Source, list[Page]] = {}
     timed = [(page.time_s, page) for page in pages if page.valid and page.time_s is not None]
     for time_s, page in sorted(timed, key=lambda pair: pair[0]):
         source = page.satellite, page.message
@@ -31,4 +34,9 @@ def decode_pages(pages: Iterable[Page], data: NavigationData | None = None) -> N
             if source not in decoders:
                 decoders[source] = make_decoder(page.satellite, data)
             decoders[source].feed(page, time_s)
+        else:
+            held.setdefault(source, []).append(page)
+    for (_, message), together in held.items():
+        if decode := FORMATS[message].decode_together:
+            decode(together, data)
     return data

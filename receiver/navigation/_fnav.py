@@ -113,4 +113,7 @@ FNAV = Format(
     kind=_page_type,
     stamp=lambda page: g.stamp(fields_of(page)),
     decoder=_Decoder,
+    clock_delay="bgd_e5a_s",
+    health_bits=0o070,
+    contents={"ephemeris": range(1, 5), "almanac": (5, 6)},
 )

@@ -168,4 +168,7 @@ GPS_CNAV = Format(
     stamp=_stamp,
     decoder=_Decoder,
     system="G",
+    clock_delay="tgd_s",
+    health_bits=0o700,
+    contents={"ephemeris": (10, 11, *range(30, 38))},
 )

@@ -97,4 +97,12 @@ INAV = Format(
     stamp=_stamp,
     decoder=_Decoder,
     find_cycle=find_cycle,
+    clock_delay="bgd_e5b_s",
+    health_bits=0o707,
+    contents={
+        "ephemeris": range(1, 5),
+        "time, health": (0, 5, 6),
+        "almanac": range(7, 11),
+        "reduced, parity": range(16, 21),
+    },
 )

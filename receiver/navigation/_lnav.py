@@ -103,4 +103,7 @@ LNAV = Format(
     stamp=_stamp,
     decoder=_Decoder,
     system="G",
+    clock_delay="tgd_s",
+    health_bits=0o77,
+    contents={"ephemeris": (1, 2, 3), "almanac": (4, 5)},
 )

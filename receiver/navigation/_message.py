@@ -1,8 +1,9 @@
 """What all navigation messages have in common: pages, and how to find them among the symbols."""
 
 import enum
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,7 +24,7 @@ class Page:
     satellite: str
     message: Message
     time_s: int | None
-    """The GPS time at which it began to be sent, if the satellite has told the time."""
+    """The GPS time at which it began to be sent, to the second, if the satellite has told it."""
     bits: int
     """Decoded, without the sync pattern; the first one sent is the top bit."""
     valid: bool
@@ -55,6 +56,14 @@ class Cycle(NamedTuple):
     length_s: int
 
 
+class Count(NamedTuple):
+    """For pages that carry their place in a frame, which starts at multiples of its length."""
+
+    of: Callable[[int], int]
+    """From 0."""
+    frame_pages: int
+
+
 class Decoder(Protocol):
     def feed(self, page: Page, time_s: int) -> None:
         """Take one satellite's next valid page."""
@@ -71,7 +80,7 @@ class FoundPage(NamedTuple):
 class Format:
     """A message, as far as the stages around its decoder need to know it."""
 
-    page_s: int
+    page_s: float
     page_bits: int
     sync: str
     parts: int
@@ -84,6 +93,17 @@ class Format:
     system: str = "E"
     find_cycle: Callable[[Floats], Cycle | None] | None = None
     """Tells part of the time from the soft symbols, without decoding them."""
+    decode_together: Callable[[Sequence[Page], NavigationData], None] | None = None
+    """In place of a decoder, for one satellite's pages where later ones can discredit earlier."""
+    count: Count | None = None
+    is_inversion_known: bool = True
+    """Of the encoder's second branch. If not, the check of each page decides."""
+    clock_delay: str = ""
+    """Its clock is that of an ionosphere-free pair. This delay leads from it to E1 or L1."""
+    health_bits: int = 0
+    """Those of a status's health field that it reports."""
+    contents: Mapping[str, Collection[int]] = field(default_factory=dict)
+    """The kinds of page, by what they hold."""
 
     @property
     def page_symbols(self) -> int:
@@ -108,9 +128,14 @@ class Format:
         if self.coding == Coding.NONE:
             return from_bits(symbols < 0)
         parts = symbols.astype(np.float32).reshape(self.parts, -1)[:, len(self.sync) :]
-        return from_bits(
-            np.concatenate([coding.viterbi(coding.deinterleave(p), True) for p in parts])
-        )
+        ordered = [coding.deinterleave(part) for part in parts]
+        bits = from_bits(np.concatenate([coding.viterbi(part, True) for part in ordered]))
+        if self.is_inversion_known or self.is_valid(bits):
+            return bits
+        for part in ordered:
+            part[1::2] *= -1
+        other = from_bits(np.concatenate([coding.viterbi(part, True) for part in ordered]))
+        return other if self.is_valid(other) else bits
 
 
 def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
@@ -132,8 +157,12 @@ def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
         bits = form.read(symbols[first : first + size] * (-1 if inverted else 1))
         return FoundPage(first, bits, form.is_valid(bits), inverted)
 
+    candidates = np.flatnonzero(np.abs(match) > _SYNC_AGREEMENT * perfect).tolist()
+    if form.count:  # a weak check lets false pages through, and one must not hide a true one
+        sound = _counted(list(map(read, candidates)), size, form.count)
+        candidates = [page.first_symbol for page in sound if page.valid]
     anchors: list[FoundPage] = []
-    for first in np.flatnonzero(np.abs(match) > _SYNC_AGREEMENT * perfect).tolist():
+    for first in candidates:
         if (not anchors or first >= anchors[-1].first_symbol + size) and (
             page := read(first)
         ).valid:
@@ -149,7 +178,17 @@ def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
         anchors, [a.first_symbol for a in anchors[1:]] + [len(symbols)], strict=True
     ):
         pages += [anchor, *map(read, range(anchor.first_symbol + size, limit - size + 1, size))]
-    return pages
+    return _counted(pages, size, form.count) if form.count else pages
+
+
+def _counted(pages: Sequence[FoundPage], size: int, count: Count) -> list[FoundPage]:
+    """A page stays valid only if another one puts the start of the frame at the same symbol."""
+
+    def frame_start(page: FoundPage) -> int:
+        return (page.first_symbol - count.of(page.bits) * size) % (count.frame_pages * size)
+
+    votes = Counter(frame_start(page) for page in pages if page.valid)
+    return [page._replace(valid=page.valid and votes[frame_start(page)] > 1) for page in pages]
 
 
 def _stream_pages(symbols: Floats, form: Format, skip: int) -> list[FoundPage]:

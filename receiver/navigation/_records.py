@@ -39,7 +39,7 @@ class Ephemeris:
     af1: float = 0.0
     af2_ps: float = 0.0
     accuracy_m: float = math.inf
-    """SISA or URA; infinite when the satellite offers no prediction."""
+    """SISA or URA; infinite for no prediction, and NaN where the message has no such field."""
     iodc: int = 0
     fit_interval_s: int = 4 * 3600
     l2_codes: int = 0
@@ -81,7 +81,8 @@ class Status:
     received_s: int
     health: int
     """From the lowest bit. Galileo, as in RINEX: data validity and two health bits for E1-B, then
-    E5a, then E5b. GPS: LNAV's six bits, then CNAV's for L1, L2 and L5."""
+    E5a, then E5b. GPS: LNAV's six bits, then CNAV's for L1, L2 and L5. GIOVE: 1 for a
+    message that is empty or whose clock cannot be applied."""
     bgd_e5a_s: float = 0.0
     bgd_e5b_s: float = 0.0
     tgd_s: float = 0.0
@@ -123,6 +124,18 @@ class LeapSeconds:
     future_s: int
     midnight_s: int
     """The end of the UTC day that has the leap second, counted with 86400 seconds in each day."""
+
+
+@dataclass(frozen=True)
+class BroadcastField:
+    """One value of a message that has fields which no record holds, or which may not be used."""
+
+    satellite: str
+    message: Message
+    received_s: int
+    name: str
+    value: str
+    experimental: bool
 
 
 # What navigation satellites' orbits lie well within.

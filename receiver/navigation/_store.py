@@ -11,6 +11,7 @@ import numpy as np
 from receiver._arrays import Floats, Integers
 from receiver.navigation._records import (
     Almanac,
+    BroadcastField,
     Ephemeris,
     IntegritySupport,
     Klobuchar,
@@ -19,10 +20,10 @@ from receiver.navigation._records import (
     Status,
     TimeOffset,
 )
+from receiver.signals._catalogue import system_of
 from receiver.signals._signal import Message
 
-# A Galileo set is fitted from its reference time onwards, and is poor soon before it.
-_GALILEO_VALIDITY_S = (-1800, 4 * 3600)
+_VALID_AFTER_S = 4 * 3600
 # Against precise orbits, E14's and E18's sets are 3 m out at these ages and 300 m at four hours.
 _ECCENTRIC_VALIDITY_S = (-900, 6300)
 _REDUCED_VALIDITY_S = (-60, 600)
@@ -47,6 +48,7 @@ class NavigationData:
     """By RINEX name: GAUT and GPUT are system time less UTC, and GAGP is Galileo's less GPS's."""
     leap_seconds: list[LeapSeconds] = field(default_factory=list)
     integrity: list[IntegritySupport] = field(default_factory=list)
+    fields: list[BroadcastField] = field(default_factory=list)
 
     def add_ephemeris(self, new: Ephemeris) -> None:
         """A set that is already here keeps the earlier time of reception."""
@@ -111,9 +113,10 @@ def choose_ephemerides(sets: Sequence[Ephemeris], times_s: Floats) -> Integers:
 
 
 def _validity_s(ephemeris: Ephemeris) -> tuple[float, float]:
-    if ephemeris.message in (Message.LNAV, Message.GPS_CNAV):
+    before_s = system_of(ephemeris.satellite).valid_before_s
+    if not before_s:
         reach_s = ephemeris.fit_interval_s / 2 + _GPS_MARGIN_S
         return -reach_s, reach_s
     if ephemeris.reduced:
         return _REDUCED_VALIDITY_S
-    return _ECCENTRIC_VALIDITY_S if ephemeris.eccentricity > 0.05 else _GALILEO_VALIDITY_S
+    return _ECCENTRIC_VALIDITY_S if ephemeris.eccentricity > 0.05 else (-before_s, _VALID_AFTER_S)

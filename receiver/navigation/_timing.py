@@ -11,7 +11,7 @@ import numpy as np
 
 from receiver._time import WEEK_S, nearest
 from receiver.navigation._decode import FORMATS
-from receiver.navigation._message import FoundPage, Page, Stamp, find_pages
+from receiver.navigation._message import Cycle, FoundPage, Page, Stamp, find_pages
 from receiver.signals._catalogue import SIGNALS
 from receiver.tracking._track import Track
 
@@ -33,7 +33,7 @@ class Span(NamedTuple):
 class TimedTrack:
     track: Track
     pages: list[Page]
-    page_periods: list[int]
+    page_periods: list[float]
     """The code period at which each page starts."""
     page_inverted: list[bool]
     spans: list[Span]
@@ -59,8 +59,8 @@ def time_tracks(
     ]
     epoch = _find_epoch(starts, hint_s)
     own: list[list[Span]] = [
-        _spans(track, stamps, epoch.start_s) or _cycle_span(track, epoch) if epoch else []
-        for track, stamps in zip(tracks, stamped, strict=True)
+        _spans(track, stamps, epoch.start_s) or _cycle_span(track, pages, epoch) if epoch else []
+        for track, pages, stamps in zip(tracks, found, stamped, strict=True)
     ]
     timed = []
     for track, pages, spans in zip(tracks, found, own, strict=True):
@@ -83,16 +83,16 @@ def time_tracks(
     return timed, epoch
 
 
-def _period_of(track: Track, page: FoundPage) -> int:
+def _period_of(track: Track, page: FoundPage) -> float:
     assert track.sync_period is not None
-    return track.sync_period + page.first_symbol * SIGNALS[track.signal].periods_per_symbol
+    return track.sync_period + page.first_symbol * SIGNALS[track.signal].symbol_periods
 
 
-def _recording_time_s(track: Track, period: int) -> float:
+def _recording_time_s(track: Track, period: float) -> float:
     return track.start_sample / track.rate_hz + period * SIGNALS[track.signal].period_s
 
 
-def _stamps(track: Track, pages: Sequence[FoundPage]) -> list[tuple[int, Stamp]]:
+def _stamps(track: Track, pages: Sequence[FoundPage]) -> list[tuple[float, Stamp]]:
     form = FORMATS[SIGNALS[track.signal].message]
     stamps = [(_period_of(track, page), form.stamp(page.bits)) for page in pages if page.valid]
     return [(period, stamp) for period, stamp in stamps if stamp]
@@ -117,14 +117,14 @@ def _find_epoch(stamps: Sequence[tuple[Stamp, int]], hint_s: int | None) -> Epoc
     return Epoch(statistics.median_low(starts_s), source)
 
 
-def _spans(track: Track, stamps: Sequence[tuple[int, Stamp]], start_s: int) -> list[Span]:
+def _spans(track: Track, stamps: Sequence[tuple[float, Stamp]], start_s: int) -> list[Span]:
     """Where stamps disagree, samples were lost between them, and that stretch has no time."""
     period_ms = round(1000 * SIGNALS[track.signal].period_s)
 
-    def period_zero_ms(stamped: tuple[int, Stamp]) -> int:
+    def period_zero_ms(stamped: tuple[float, Stamp]) -> int:
         period, stamp = stamped
         expected_s = start_s + round(_recording_time_s(track, period))
-        return 1000 * nearest(stamp.tow_s, WEEK_S, expected_s) - period * period_ms
+        return 1000 * nearest(stamp.tow_s, WEEK_S, expected_s) - round(period * period_ms)
 
     page_periods = 1000 * FORMATS[SIGNALS[track.signal].message].page_s // period_ms
     spans = []
@@ -137,18 +137,28 @@ def _spans(track: Track, stamps: Sequence[tuple[int, Stamp]], start_s: int) -> l
     return spans
 
 
-def _cycle_span(track: Track, epoch: Epoch) -> list[Span]:
+def _cycle(track: Track, pages: Sequence[FoundPage]) -> Cycle | None:
+    form = FORMATS[SIGNALS[track.signal].message]
+    if not form.count:
+        return form.find_cycle(track.symbols) if form.find_cycle else None
+    count, size = form.count, form.page_symbols
+    starts = [page.first_symbol - count.of(page.bits) * size for page in pages if page.valid]
+    if len({start % (count.frame_pages * size) for start in starts}) != 1:
+        return None
+    return Cycle(starts[0], round(count.frame_pages * form.page_s))
+
+
+def _cycle_span(track: Track, pages: Sequence[FoundPage], epoch: Epoch) -> list[Span]:
     """For a track without a time stamp: a cycle in its symbols, and the other tracks' time."""
     signal = SIGNALS[track.signal]
-    find_cycle = FORMATS[signal.message].find_cycle
-    if track.sync_period is None or not find_cycle or not (cycle := find_cycle(track.symbols)):
+    if track.sync_period is None or not (cycle := _cycle(track, pages)):
         return []
-    period = track.sync_period + cycle.symbol * signal.periods_per_symbol
+    period = track.sync_period + cycle.symbol * signal.symbol_periods
     expected_s = epoch.start_s + round(_recording_time_s(track, period))
     time_s = nearest(0, cycle.length_s, expected_s)
     if abs(time_s - expected_s) > 1:
         return []
-    return [Span(0, math.inf, 1000 * time_s - period * round(1000 * signal.period_s))]
+    return [Span(0, math.inf, 1000 * time_s - round(1000 * period * signal.period_s))]
 
 
 def _borrowed_span(track: Track, others: Iterable[tuple[Track, list[Span]]]) -> list[Span]:
@@ -171,7 +181,7 @@ def _borrowed_span(track: Track, others: Iterable[tuple[Track, list[Span]]]) -> 
     return []
 
 
-def _time_s(spans: Sequence[Span], period: int, period_s: float) -> int | None:
+def _time_s(spans: Sequence[Span], period: float, period_s: float) -> int | None:
     for span in spans:
         if span.first_period <= period < span.last_period:
             return round(span.period_zero_ms / 1000 + period * period_s)

@@ -8,6 +8,7 @@ from receiver._arrays import Booleans, Floats, Integers
 from receiver._geodesy import SPEED_OF_LIGHT_MPS
 from receiver.navigation._store import NavigationData
 from receiver.navigation._utc import offset_s
+from receiver.positioning._guests import host_of
 from receiver.positioning._ranges import Ranges
 
 
@@ -27,9 +28,14 @@ class Clocks:
     """
 
     def __init__(self, ranges: Ranges, data: NavigationData) -> None:
-        combinations = list(dict.fromkeys(column.combination for column in ranges.columns))
-        self._own = np.array([combinations.index(column.combination) for column in ranges.columns])
-        carriers = [tuple(band.carrier_hz for band in one.bands) for one in combinations]
+        first = ranges.columns[0].combination
+        owners = [
+            host_of(one, ranges.columns) or first if one.system.guest_offset else one
+            for _, one in ranges.columns
+        ]
+        combinations = list(dict.fromkeys(owners))
+        self._own = np.array([combinations.index(owner) for owner in owners])
+        carriers = [one.carriers_hz for one in combinations]
         last_alike = [
             max(k for k, other in enumerate(carriers) if other == one) for one in carriers
         ]

@@ -15,11 +15,12 @@ class Use(enum.IntEnum):
     NO_EPHEMERIS = 1
     UNHEALTHY = 2
     NO_ACCURACY = 3
-    HEALTH_UNKNOWN = 4
-    NO_FIX = 5
-    LOW = 6
-    EXCLUDED = 7
-    USED = 8
+    NO_TIME_OFFSET = 4
+    HEALTH_UNKNOWN = 5
+    NO_FIX = 6
+    LOW = 7
+    EXCLUDED = 8
+    USED = 9
 
 
 FIX = np.dtype(
@@ -68,5 +69,7 @@ class Solution:
     azimuth_deg: Floats
     elevation_deg: Floats
     residual_m: Floats
+    states: Records
+    """As satellites.csv."""
     tec: Records | None = None
     inter_band_bias_s: dict[str, float] = field(default_factory=dict)

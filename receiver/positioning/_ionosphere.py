@@ -17,7 +17,6 @@ from receiver.positioning._ranges import Combination
 from receiver.signals._catalogue import L1_HZ
 
 METRES_PER_TECU = 40.3e16 / L1_HZ**2
-_OWN_MODEL = {"E": "nequick", "G": "klobuchar"}
 # Without coefficients, Klobuchar is left with its night-time delay and NeQuick-G with a quiet Sun.
 _NO_COEFFICIENTS = NeQuick(received_s=0, ai0_sfu=0, ai1_sfu_per_deg=0, ai2_sfu_per_deg2=0)
 
@@ -55,7 +54,7 @@ def choose_model(wanted: str, combination: Combination, data: NavigationData) ->
         return "dual"
     received = {"nequick": data.nequick, "klobuchar": data.klobuchar, "none": True}
     choices = (
-        [wanted] if wanted in received else [_OWN_MODEL[combination.system], *_OWN_MODEL.values()]
+        [wanted] if wanted in received else [combination.system.iono_model, "nequick", "klobuchar"]
     )
     fallback = f"{wanted if wanted in received else 'nequick'}_default"
     return next((model for model in choices if received[model]), fallback)

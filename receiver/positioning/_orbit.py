@@ -8,9 +8,8 @@ from receiver._arrays import Floats
 from receiver._geodesy import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
 from receiver._time import WEEK_S
 from receiver.navigation._records import Ephemeris
+from receiver.signals._catalogue import system_of
 
-# Each system fits its orbits with its own value.
-_GM_M3PS2 = {"E": 3.986004418e14, "G": 3.986005e14}
 _DIFFERENCE_S = 0.25
 
 
@@ -27,7 +26,7 @@ def position_and_clock(
 ) -> tuple[Floats, Floats]:
     """ECEF position and clock offset at system time `origin_s + after_s`."""
     e = ephemeris
-    gm, axis_m = _GM_M3PS2[e.satellite[0]], e.sqrt_a**2
+    gm, axis_m = system_of(e.satellite).gm_m3ps2, e.sqrt_a**2
     age_s = (origin_s - e.toe_s) + after_s
     motion_radps = np.sqrt(gm / axis_m**3) + e.delta_n_radps + e.delta_n_dot_radps2 * age_s / 2
     mean_anomaly = e.m0_rad + motion_radps * age_s

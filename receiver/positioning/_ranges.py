@@ -12,7 +12,7 @@ from receiver.positioning._observations import Channel, Observations
 from receiver.positioning._slips import dual_frequency_slips, has_settled, single_frequency_slips
 from receiver.positioning._smoothing import smooth
 from receiver.signals._catalogue import BANDS, L1_HZ, SYSTEMS
-from receiver.signals._signal import Band
+from receiver.signals._signal import Band, System
 
 _LEAST_SPACING_HZ = 200e6  # closer pairs amplify the noise too much
 
@@ -42,8 +42,12 @@ class Combination(NamedTuple):
         return (L1_HZ / self.bands[0].carrier_hz) ** 2 if len(self.bands) == 1 else 0.0
 
     @property
-    def system(self) -> str:
-        return self.bands[0].system.letter
+    def system(self) -> System:
+        return self.bands[0].system
+
+    @property
+    def carriers_hz(self) -> tuple[float, ...]:
+        return tuple(band.carrier_hz for band in self.bands)
 
 
 class Column(NamedTuple):

@@ -6,31 +6,17 @@ import numpy as np
 
 from receiver._arrays import Booleans, Floats, Integers
 from receiver._geodesy import SPEED_OF_LIGHT_MPS
+from receiver.navigation._decode import FORMATS
 from receiver.navigation._records import Ephemeris, Status
 from receiver.navigation._store import NavigationData, choose_ephemerides, in_force
 from receiver.positioning._fixes import Use
+from receiver.positioning._guests import host_of, time_offset_m
 from receiver.positioning._orbit import position_and_clock, satellite_state
 from receiver.positioning._ranges import Column, Combination, Ranges
 from receiver.signals._catalogue import L1_HZ
-from receiver.signals._signal import Band, Message
+from receiver.signals._signal import Band
 
-# The range error that orbits and clocks really have, and the broadcast accuracy that goes with it:
-# SISA and URA are generous bounds.
-_USUAL_ERROR_M = {"E": (0.3, 3.12), "G": (0.7, 2.4)}
 _UNKNOWN_GROUP_DELAY_M = 1.5
-# Each message's clock is that of an ionosphere-free pair. This delay leads from it to E1 or L1.
-_CLOCK_DELAYS = {
-    Message.INAV: "bgd_e5b_s",
-    Message.FNAV: "bgd_e5a_s",
-    Message.LNAV: "tgd_s",
-    Message.GPS_CNAV: "tgd_s",
-}
-_REPORTED_HEALTH = {
-    Message.INAV: 0o707,
-    Message.FNAV: 0o070,
-    Message.LNAV: 0o77,
-    Message.GPS_CNAV: 0o700,
-}
 
 
 class Satellites(NamedTuple):
@@ -54,7 +40,7 @@ def group_delay_s(status: Status, combination: Combination) -> float:
     for its second to that times the squared ratio of the frequencies.
     """
     beyond_first_s = [_beyond_first_s(status, band) for band in combination.bands]
-    return getattr(status, _CLOCK_DELAYS[status.message]) + np.dot(
+    return getattr(status, FORMATS[status.message].clock_delay) + np.dot(
         combination.weights, beyond_first_s
     )
 
@@ -75,14 +61,14 @@ def health(
     """
     wanted = int(np.bitwise_or.reduce([band.health_bits for band in combination.bands]))
     is_known, is_sick = False, np.zeros(len(times_s), bool)
-    for message, reported in _REPORTED_HEALTH.items():
+    for message, form in FORMATS.items():
         if statuses := data.statuses.get((satellite, message)):
-            is_known |= bool(reported & wanted)
+            is_known |= bool(form.health_bits & wanted)
             is_sick |= (
                 np.array([s.health & wanted for s in statuses])[in_force(statuses, times_s)] > 0
             )
     # Another satellite's almanac may have told of trouble before this one has.
-    almanacs = [data.almanacs.get((satellite, message)) for message in _REPORTED_HEALTH]
+    almanacs = [data.almanacs.get((satellite, message)) for message in FORMATS]
     if not is_known and any(almanac and almanac.health & wanted for almanac in almanacs):
         is_sick[:] = True
     return np.where(is_sick, Use.UNHEALTHY, Use.USED if is_known else Use.HEALTH_UNKNOWN)
@@ -91,7 +77,7 @@ def health(
 def locate_satellites(ranges: Ranges, data: NavigationData) -> Satellites:
     """From full ephemerides; or, at epochs where those are too few, from reduced ones alone."""
     full = _locate_all(ranges, data, reduced=False)
-    systems = np.array([column.combination.system for column in ranges.columns])
+    systems = np.array([column.combination.system.letter for column in ranges.columns])
     usable = np.isin(full.use, (Use.USED, Use.HEALTH_UNKNOWN))
     unknowns = 3 + sum(usable[:, systems == system].any(axis=1) for system in set(systems))
     is_short = usable.sum(axis=1) < np.maximum(unknowns, 4)
@@ -147,8 +133,9 @@ def _locate(
     state = satellite_state(ephemeris, ranges.origin_s, sent_s)
     use = health(column.satellite, combination, data, ranges.origin_s + sent_s)
 
-    usual_m, usual_bound_m = _USUAL_ERROR_M[combination.system]
-    variance_m2 = (usual_m * max(1, ephemeris.accuracy_m / usual_bound_m)) ** 2
+    system = combination.system
+    doubt = np.fmax(1, ephemeris.accuracy_m / system.usual_bound_m)
+    variance_m2 = (system.usual_error_m * doubt) ** 2
     statuses = data.statuses.get((column.satellite, ephemeris.message), [])
     unknown_m = [
         0
@@ -166,9 +153,16 @@ def _locate(
     if not np.isfinite(variance_m2):
         use, variance_m2 = np.minimum(use, Use.NO_ACCURACY), 1.0
 
+    ahead_m: Floats = np.zeros(len(sent_s))
+    if system.guest_offset:
+        ahead_m = time_offset_m(combination, data, ranges.origin_s + sent_s)
+        is_tied = np.isfinite(ahead_m) & bool(host_of(combination, ranges.columns))
+        use = np.minimum(use, np.where(is_tied, Use.USED, Use.NO_TIME_OFFSET))
+
     into.position_m[epochs, index] = state.position_m
     into.velocity_mps[epochs, index] = state.velocity_mps
     into.clock_m[epochs, index] = SPEED_OF_LIGHT_MPS * (state.clock_s - delay_s)
+    into.clock_m[epochs, index] += np.nan_to_num(ahead_m)
     into.drift_mps[epochs, index] = SPEED_OF_LIGHT_MPS * state.clock_drift
     into.variance_m2[epochs, index] = variance_m2
     into.use[epochs, index] = use

@@ -15,6 +15,7 @@ from receiver.positioning._ionosphere import disturbance
 from receiver.positioning._observations import Observations
 from receiver.positioning._ranges import Ranges, form_ranges
 from receiver.positioning._solver import Estimate, estimate
+from receiver.positioning._states import STATE, satellite_states
 from receiver.positioning._tec import slant_tec
 
 _EPOCHS_AT_ONCE = 2048  # bounds the memory
@@ -27,11 +28,13 @@ def solve(observations: Observations, data: NavigationData, settings: PositionSe
     use = np.zeros(shape, np.int8)
     azimuth_deg, elevation_deg, residual_m = (np.full(shape, np.nan, np.float32) for _ in range(3))
     tables: list[Records] = [np.zeros(0, FIX)]
+    states: list[Records] = [np.zeros(0, STATE)]
     epochs: list[Integers] = [np.zeros(0, int)]
     for first in range(0, shape[0] if ranges.columns else 0, _EPOCHS_AT_ONCE):
         part = ranges.part(slice(first, first + _EPOCHS_AT_ONCE))
         result = estimate(part, data, settings)
         tables.append(_tabulate(part, result, data, observations.start_s))
+        states.append(satellite_states(part, result, observations.start_s))
         epochs.append(first + np.flatnonzero(result.is_fix))
         for index, column in enumerate(part.columns):
             at = satellites.index(column.satellite)
@@ -43,7 +46,9 @@ def solve(observations: Observations, data: NavigationData, settings: PositionSe
             residual_m[first + rows, at] = result.residual_m[rows, index]
     fixes = np.concatenate(tables)
     by_satellite = use, azimuth_deg, elevation_deg, residual_m
-    solution = Solution(fixes, np.concatenate(epochs), satellites, *by_satellite)
+    solution = Solution(
+        fixes, np.concatenate(epochs), satellites, *by_satellite, np.concatenate(states)
+    )
     tec, biases_s = slant_tec(observations, solution, data, settings)
     return dataclasses.replace(solution, tec=tec, inter_band_bias_s=biases_s)
 
@@ -93,7 +98,7 @@ def _clock_s(ranges: Ranges, result: Estimate, system: str) -> Floats:
     """The receiver's clock against a system's time, from the first column that tells it."""
     clock_m = np.full(len(result.clock_m), np.nan)
     for column, values_m in zip(ranges.columns, result.clock_m.T, strict=True):
-        if column.combination.system == system:
+        if column.combination.system.letter == system:
             clock_m = np.where(np.isnan(clock_m), values_m, clock_m)
     return clock_m / SPEED_OF_LIGHT_MPS
 

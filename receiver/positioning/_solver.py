@@ -12,6 +12,7 @@ from receiver.positioning._clocks import Clocks
 from receiver.positioning._corrections import Atmosphere, atmosphere
 from receiver.positioning._fixes import Use
 from receiver.positioning._geometry import Geometry, Problem
+from receiver.positioning._guests import admit, are_guests
 from receiver.positioning._ionosphere import Sky, choose_model
 from receiver.positioning._least_squares import FAULT_SIGMAS, Fit, find_faults, fit, worst_fault
 from receiver.positioning._ranges import Ranges
@@ -44,6 +45,7 @@ class Estimate:
     velocity_mps: Floats
     drift_mps: Floats
     use: Integers
+    satellites: Satellites
     sky: Sky
     residual_m: Floats
     models: list[str]
@@ -53,6 +55,8 @@ class Estimate:
 def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -> Estimate:
     satellites = locate_satellites(ranges, data)
     use = satellites.use.copy()
+    is_waiting = are_guests(ranges.columns) & (use >= Use.HEALTH_UNKNOWN)
+    use[is_waiting] = Use.NO_FIX
     is_short = np.count_nonzero(use == Use.USED, axis=1) < _ENOUGH_HEALTHY
     use[(use == Use.HEALTH_UNKNOWN) & is_short[:, None]] = Use.USED
     range_m = ranges.range_m + satellites.clock_m
@@ -78,9 +82,8 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
     wanted = has_place & (use > Use.NO_EPHEMERIS)
     time_s = ranges.origin_s + ranges.time_s
     air = atmosphere(time_s, position_m, satellites.position_m, wanted, combinations, models, data)
-    use[(use == Use.USED) & has_place & (air.sky.elevation_deg < settings.elevation_mask_deg)] = (
-        Use.LOW
-    )
+    is_low = has_place & (air.sky.elevation_deg < settings.elevation_mask_deg)
+    use[((use == Use.USED) | is_waiting) & is_low] = Use.LOW
     range_m = range_m - air.ionosphere_m - settings.troposphere * air.troposphere_m
 
     shared = clocks.assign(use == Use.USED)
@@ -94,8 +97,16 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
     problem = problem._replace(weights=weights * used)
     position_m, last_step_m = problem.converge(position_m)
     final, common_m = problem.fit(position_m)
-    dilution = problem._replace(weights=1.0 * used).fit(position_m)[0].covariance[:, :3, :3]
+    dilution = _dilution(problem, position_m)
     is_fix = (last_step_m < 1) & _is_credible(final, dilution, position_m)
+    if (is_waiting := is_waiting & ~is_low & is_fix[:, None]).any():
+        same_clock = shared.unknown[:, :, None] == shared.unknown[:, None, :]
+        has_host = (same_clock & used[:, None, :]).any(axis=2)
+        use[is_waiting] = admit(final.residuals, variance_m2, has_host)[is_waiting]
+        used = use == Use.USED
+        problem = problem._replace(weights=used / variance_m2)
+        position_m, _ = problem.converge(position_m)
+        (final, common_m), dilution = problem.fit(position_m), _dilution(problem, position_m)
     use[(use >= Use.EXCLUDED) & ~is_fix[:, None]] = Use.NO_FIX
 
     clock_m = np.take_along_axis(final.step[:, 3:], shared.unknown, axis=1) + shared.offset_m
@@ -109,6 +120,7 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
         velocity_mps=motion[:, :3],
         drift_mps=motion[:, 3],
         use=use,
+        satellites=satellites,
         sky=air.sky,
         residual_m=final.residuals,
         models=models,
@@ -120,6 +132,11 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
             "ggto": shared.uses_ggto,
         },
     )
+
+
+def _dilution(problem: Problem, position_m: Floats) -> Floats:
+    alike = problem._replace(weights=1.0 * (problem.weights > 0))
+    return alike.fit(position_m)[0].covariance[:, :3, :3]
 
 
 def _is_credible(final: Fit, dilution: Floats, position_m: Floats) -> Booleans:

@@ -1,5 +1,6 @@
-"""Which of AltBOC's narrow peaks the subcarrier loop has held: the one nearest to the code's."""
+"""Which of its narrow peaks the subcarrier loop has held: the one nearest to the code's."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,13 +30,13 @@ def resolve_subcarriers(tracks: Sequence[Track]) -> list[Resolved]:
         for index, track in enumerate(tracks)
         if SIGNALS[track.signal].sidebands
     }
-    turns = sum(
-        np.exp(2j * np.pi * offset[tracks[index].trusted]).sum() for index, offset in peaks.items()
-    )
-    shift = np.angle(turns) / (2 * np.pi)
+    turns: dict[str, complex] = defaultdict(complex)
+    for index, offset in peaks.items():
+        turns[tracks[index].signal] += np.exp(2j * np.pi * offset[tracks[index].trusted]).sum()
     resolved = [Resolved()] * len(tracks)
     for index, offset in peaks.items():
         track = tracks[index]
+        shift = np.angle(turns[track.signal]) / (2 * np.pi)
         sums, counts = (np.bincount(track.arcs, track.trusted * values) for values in (offset, 1))
         whole = np.rint(sums / np.maximum(counts, 1) - shift)[track.arcs]
         resolved[index] = Resolved(

@@ -58,7 +58,7 @@ def slant_tec(
                     for k in ("gps_week", "gps_tow_s", "recording_time_s")
                 },
                 satellite=np.array(satellites)[which],
-                signals=np.full(len(rows), name, "U12"),
+                signals=np.full(len(rows), name, "U20"),
                 azimuth_deg=solution.azimuth_deg[columns][seen].astype(float).round(2),
                 elevation_deg=elevation_deg[seen].astype(float).round(2),
                 stec_tecu=(

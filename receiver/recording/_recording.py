@@ -16,11 +16,12 @@ from receiver._files import reading
 from receiver._settings import RecordingSettings, Settings, overlay, validate
 from receiver.recording._formats import SampleFormat, format_named
 from receiver.recording._metadata import describe
-from receiver.signals._catalogue import SIGNALS, signals_named
+from receiver.signals._catalogue import OPERATIONAL, signals_named
 from receiver.signals._signal import Signal
 
 # A signal is usable when the band holds this much of the chip rate on each side of its carrier.
 _LEAST_HALF_BAND_CHIPS = 0.9
+_SHORTEST_PART_S = 0.001
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def open_recordings(paths: Sequence[Path], settings: Settings) -> tuple[Recordin
             f"{len(settings.files)} files are described, but {len(paths)} given. Give an option "
             "once for all files, or once for each."
         )
-    left, opened = list(signals_named(settings.signals) or SIGNALS.values()), []
+    left, opened = list(signals_named(settings.signals) or OPERATIONAL), []
     for path, own in itertools.zip_longest(paths, settings.files):
         if not left:
             raise InputError(f"No signal is left for {path}. Name one for each file in --signals.")
@@ -103,7 +104,7 @@ def open_recordings(paths: Sequence[Path], settings: Settings) -> tuple[Recordin
                 for s in (settings.recording, own or RecordingSettings())
             )
         )
-        recording, held = _open(path, given, left)
+        recording, held = _open(path, given, left, by_name=bool(settings.signals))
         opened.append(recording)
         left = [signal for signal in left if signal not in held]
     if settings.signals and left:
@@ -121,7 +122,7 @@ def _outside(given: RecordingSettings, center_hz: float, signal: Signal) -> Inpu
 
 
 def _open(
-    path: Path, stated: dict[str, Any], wanted: Sequence[Signal]
+    path: Path, stated: dict[str, Any], wanted: Sequence[Signal], by_name: bool
 ) -> tuple[Recording, tuple[Signal, ...]]:
     """Check a file against its description. Also returns the signals that its band holds."""
     path, described = describe(path)
@@ -147,12 +148,14 @@ def _open(
     count = stored - skipped
     if given.duration_s is not None:
         count = min(count, round(given.duration_s * given.rate_hz))
-    long_enough = tuple(s for s in held if count >= int(s.period_s * given.rate_hz))
+    # Searching part of a period is slow and insensitive, so it is done only on request.
+    least_s = {s: min(s.period_s, _SHORTEST_PART_S) if by_name else s.period_s for s in held}
+    long_enough = tuple(s for s in held if count >= int(least_s[s] * given.rate_hz))
     if not long_enough:
         raise InputError(
             f"{path} is too short: it lasts {stored / given.rate_hz:.6g} s, of which "
-            f"{max(count, 0) / given.rate_hz:.6g} s are used, and one code period takes "
-            f"{min(s.period_s for s in held):g} s. Check --format, --rate, --skip and --duration."
+            f"{max(count, 0) / given.rate_hz:.6g} s are used, and a search takes "
+            f"{min(least_s.values()):g} s. Check --format, --rate, --skip and --duration."
         )
     conjugate = bool(given.invert) and sample_format.is_complex
     parts = path, sample_format, given.rate_hz, center_hz, conjugate, skipped, count

@@ -1,5 +1,6 @@
 """What all the plots share: colours, labels, and traces that stay light however long the run."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,15 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from receiver._arrays import Booleans, Floats
+from receiver.signals._catalogue import SYSTEMS, system_of
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
     *("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442"),
 )
 GREY = "#999999"
-SYSTEM_COLOURS = {"E": BLUE, "G": ORANGE}
+_SYSTEM_COLOURS = dict(zip(SYSTEMS.values(), (BLUE, ORANGE, GREEN), strict=True))
 TIME_LABEL = "Time (s)"
 _BINS = 700
+
+
+def system_colour(satellite: str) -> str:
+    return _SYSTEM_COLOURS[system_of(satellite)]
 
 
 def label(ax: Axes, title: str, x: str, y: str) -> None:
@@ -101,6 +107,10 @@ def shade(ax: Axes, stretches: Floats) -> None:
 
 
 def name_rows(ax: Axes, names: list[str]) -> None:
-    ax.set_yticks(range(len(names)), names)
+    # The margin holds some ten letters, so a system's name is not repeated in its signal's.
+    short = [re.sub(r" \w+-", " ", name) for name in names]
+    ax.set_yticks(
+        range(len(names)), short, fontsize=7 if max(map(len, short), default=0) > 9 else None
+    )
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.grid(False, axis="y")

@@ -8,6 +8,7 @@ from receiver._time import WEEK_S
 from receiver.formats._result import Result
 from receiver.navigation._decode import FORMATS
 from receiver.report import _drawing as draw
+from receiver.signals._signal import Message
 
 _COLOURS = {
     "ephemeris": draw.SKY,
@@ -16,17 +17,12 @@ _COLOURS = {
     "reduced, parity": "#e3b5cf",
     "other": "#dddddd",
 }
-# By message and type, as indices into the above.
-_CONTENTS = {
-    "inav": {0: 1, 1: 0, 2: 0, 3: 0, 4: 0, 5: 1, 6: 1}
-    | dict.fromkeys(range(7, 11), 2)
-    | dict.fromkeys(range(16, 21), 3),
-    "fnav": {1: 0, 2: 0, 3: 0, 4: 0, 5: 2, 6: 2},
-    "lnav": {1: 0, 2: 0, 3: 0, 4: 2, 5: 2},
-    "cnav": {},
-    "gps_cnav": dict.fromkeys((10, 11, *range(30, 38)), 0),
-}
 _MOST_NUMBERED = 60  # pages across the plot, for their types to be legible
+
+
+def _content(message: Message, kind: float) -> str:
+    contents = FORMATS[message].contents
+    return next((text for text, kinds in contents.items() if kind in tuple(kinds)), "other")
 
 
 def pages(ax: Axes, result: Result) -> None:
@@ -42,13 +38,12 @@ def pages(ax: Axes, result: Result) -> None:
         np.char.add(np.char.add(table["satellite"], " "), table["signal"]), return_inverse=True
     )
     kinds = zip(table["message"].tolist(), table["type"].tolist(), strict=True)
-    content = np.array([_CONTENTS[message].get(kind, len(_COLOURS) - 1) for message, kind in kinds])
+    content = np.array([_content(message, kind) for message, kind in kinds])
     end_s = result.summary["duration_s"] or (start_s + length_s).max()
     is_roomy = end_s / length_s.min() <= _MOST_NUMBERED
 
     groups = [
-        (text, colour, table["crc_ok"] & (content == k))
-        for k, (text, colour) in enumerate(_COLOURS.items())
+        (text, colour, table["crc_ok"] & (content == text)) for text, colour in _COLOURS.items()
     ]
     if end_s / length_s.min() > 10 * _MOST_NUMBERED:  # narrower than a pixel, types are only noise
         groups = [("passed the check", draw.SKY, table["crc_ok"])]

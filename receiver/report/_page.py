@@ -17,6 +17,7 @@ from receiver.formats._folder import DEMO_TRUTH, FIGURES, REPORT
 from receiver.formats._result import Result
 from receiver.formats._truth import Truth, read_truth
 from receiver.report import _figures as figures
+from receiver.signals._catalogue import GALILEO, system_of
 
 _KINDS = ("png", "svg", "pdf")
 _MOST_EPHEMERIDES = 400
@@ -70,7 +71,7 @@ def _flags(row: dict[str, Any]) -> str:
     if math.isnan(row["health"]):
         return "health not received"
     health, words = int(row["health"]), []
-    if row["satellite"][0] == "G":
+    if system_of(row["satellite"]) != GALILEO:
         return f"unhealthy ({health})" if health else "healthy"
     for shift, signal in ((0, "E1-B"), (3, "E5a"), (6, "E5b")):
         if state := _SIGNAL_HEALTH[health >> shift + 1 & 3]:

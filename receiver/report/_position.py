@@ -16,6 +16,7 @@ from receiver.formats._result import Result
 from receiver.formats._truth import Truth, ecef_m, read_truth
 from receiver.positioning._fixes import Use
 from receiver.report import _drawing as draw
+from receiver.signals._catalogue import system_of
 
 Reference = Truth | Sequence[float] | str | os.PathLike[str] | None
 AXES = ("east", "north", "up")
@@ -89,7 +90,7 @@ def sky(ax: Axes, result: Result) -> None:
 
     for index, path in known.items():
         name = str(seen["satellites"][index])
-        colour = draw.SYSTEM_COLOURS[name[0]] if Use.USED in seen["use"][:, index] else draw.GREY
+        colour = draw.system_colour(name) if Use.USED in seen["use"][:, index] else draw.GREY
         thinned = path[:: len(path) // 200 + 1]
         ax.plot(thinned.real, thinned.imag, ".", markersize=2, color=colour)
         ax.plot(path[-1].real, path[-1].imag, "o", markersize=6, color=colour)
@@ -148,10 +149,10 @@ def residuals(ax: Axes, result: Result) -> None:
         seen["satellites"].tolist(), seen["use"].T, seen["residual_m"].T, strict=True
     ):
         if Use.USED in use:
-            text = None if name[0] in named else {"E": "Galileo", "G": "GPS"}[name[0]]
+            text = None if system_of(name) in named else system_of(name).name
             pieces = [(time_s, np.where(use == Use.USED, residual_m, np.nan))]
-            draw.trace(ax, pieces, color=draw.SYSTEM_COLOURS[name[0]], label=text)
-            named.add(name[0])
+            draw.trace(ax, pieces, color=draw.system_colour(name), label=text)
+            named.add(system_of(name))
     if len(excluded_s := time_s[(seen["use"] == Use.EXCLUDED).any(axis=1)]):
         at_s = np.unique(np.round(excluded_s / (time_s[-1] or 1), 2)) * time_s[-1]
         where = ax.get_xaxis_transform()

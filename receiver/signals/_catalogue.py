@@ -8,15 +8,36 @@ from typing import TypeVar
 from receiver._errors import InputError
 from receiver.signals import _code_tables as tables
 from receiver.signals import _codes as codes
+from receiver.signals import _giove as giove
 from receiver.signals._signal import Band, Component, Message, Signal, Subcarrier, System
 
 Entry = TypeVar("Entry")
 
 L1_HZ = 1575.42e6
 
-GALILEO = System("Galileo", "E", assigned_prns=36, defined_prns=50)
-GPS = System("GPS", "G", assigned_prns=32, defined_prns=32)
-SYSTEMS = {system.letter: system for system in (GALILEO, GPS)}
+# A Galileo set is fitted from its reference time onwards, and is poor soon before it.
+GALILEO = System(
+    "Galileo",
+    "E",
+    assigned_prns=36,
+    defined_prns=50,
+    gm_m3ps2=3.986004418e14,
+    usual_error_m=0.3,
+    usual_bound_m=3.12,
+    iono_model="nequick",
+    valid_before_s=1800,
+)
+GPS = System(
+    "GPS",
+    "G",
+    assigned_prns=32,
+    defined_prns=32,
+    gm_m3ps2=3.986005e14,
+    usual_error_m=0.7,
+    usual_bound_m=2.4,
+    iono_model="klobuchar",
+)
+SYSTEMS = {system.letter: system for system in (GALILEO, GPS, giove.GIOVE)}
 
 _I_THEN_F, _F_THEN_I = (Message.INAV, Message.FNAV), (Message.FNAV, Message.INAV)
 _L_THEN_C, _C_THEN_L = (Message.LNAV, Message.GPS_CNAV), (Message.GPS_CNAV, Message.LNAV)
@@ -34,6 +55,7 @@ BANDS = {
             "L2", GPS, 1227.6e6, ("2W", "2P", "2Y", "2L", "2X", "2S"), _L_THEN_C, "tgd_s", 0, 0o277
         ),
         Band("L5", GPS, 1176.45e6, ("5Q", "5X", "5I"), _C_THEN_L, "tgd_s", 2.0, 0o477, "isc_l5q_s"),
+        *(signal.band for signal in giove.SIGNALS),
     )
 }
 
@@ -127,7 +149,16 @@ L5 = Signal(  # IS-GPS-705 3.2.1: Q lags I by a quarter cycle
     message=Message.GPS_CNAV,
 )
 
-SIGNALS = {signal.name: signal for signal in (E1, L1CA, E5A, L5, E5B, E5, E6)}
+SIGNALS = {signal.name: signal for signal in (E1, L1CA, E5A, L5, E5B, E5, E6, *giove.SIGNALS)}
+OPERATIONAL = tuple(signal for signal in SIGNALS.values() if not signal.system.guest_offset)
+SEARCHED = {signal.searched.name: signal.searched for signal in SIGNALS.values()}
+INTERPLEXES = giove.INTERPLEXES
+"""Pairs that a satellite sends together: the signal with components B and C, and that with A."""
+
+
+def system_of(satellite: str) -> System:
+    name = satellite.partition("-")[0]
+    return next((s for s in SYSTEMS.values() if s.name == name), None) or SYSTEMS[satellite[0]]
 
 
 def signals_named(names: Sequence[str]) -> tuple[Signal, ...]:
@@ -151,7 +182,9 @@ def satellites_of(system: System, chosen: Sequence[str] = ()) -> list[str]:
     known = {s.satellite(prn) for s in SYSTEMS.values() for prn in range(1, s.defined_prns + 1)}
     for name in chosen:
         if name.upper() not in known:
-            raise InputError(f"Unknown satellite {name!r}. Write them as in RINEX: E07, G16.")
+            raise InputError(
+                f"Unknown satellite {name!r}. Write them as in RINEX: E07, G16; or GIOVE-A."
+            )
     if chosen:
-        return sorted({name.upper() for name in chosen if name[0].upper() == system.letter})
+        return sorted({name.upper() for name in chosen if system_of(name.upper()) == system})
     return [system.satellite(prn) for prn in range(1, system.assigned_prns + 1)]

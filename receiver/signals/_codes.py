@@ -80,6 +80,12 @@ def fixed_code(hexadecimal: str, length: int) -> Code:
     return lambda prn: levels(np.unpackbits(packed, count=length))
 
 
+def octal_code(digits: str, length: int) -> Code:
+    """A secondary code written as a number, so with any padding at the front."""
+    bits = np.array(list(f"{int(digits, 8):0{length}b}"), np.uint8)
+    return lambda prn: levels(bits)
+
+
 @functools.cache
 def _memory_table(name: str) -> NDArray[np.uint8]:
     """One row of packed chips for each PRN, first chip in the top bit."""

@@ -1,6 +1,7 @@
 """What a signal is. Every stage works from these records and from nothing else."""
 
 import enum
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,12 @@ class Message(enum.StrEnum):
     CNAV = "cnav"
     LNAV = "lnav"
     GPS_CNAV = "gps_cnav"
+    GIOVE_E1A = "giove_e1a"
+    GIOVE_E1B = "giove_e1b"
+    GIOVE_E5A = "giove_e5a"
+    GIOVE_E5B = "giove_e5b"
+    GIOVE_E6A = "giove_e6a"
+    GIOVE_E6B = "giove_e6b"
 
 
 @dataclass(frozen=True)
@@ -24,9 +31,23 @@ class System:
     assigned_prns: int
     """PRNs from 1 to this are searched by default."""
     defined_prns: int
+    gm_m3ps2: float
+    """Each system fits its orbits with its own value."""
+    usual_error_m: float
+    iono_model: str
+    usual_bound_m: float = math.inf
+    """The range error that its orbits and clocks really have, and the broadcast accuracy that goes
+    with it: SISA and URA are generous bounds."""
+    valid_before_s: int = 0
+    """How long before its reference time an ephemeris holds; 0 if the fit is centred on that."""
+    guest_offset: str = ""
+    """For a test system, the name of the broadcast offset from GPS time that its ranges need. Its
+    satellites are lettered, and searched for only on request."""
+    rinex_guest: str = ""
+    """What its one satellite is called in RINEX observations."""
 
     def satellite(self, prn: int) -> str:
-        return f"{self.letter}{prn:02d}"
+        return f"{self.name}-{chr(64 + prn)}" if self.guest_offset else f"{self.letter}{prn:02d}"
 
 
 @dataclass(frozen=True)
@@ -88,7 +109,8 @@ class Signal:
     pilot: Component | None
     message: Message
     sidebands: "tuple[Signal, ...]" = ()
-    """For AltBOC, the two signals that it is made of. The components above are the first's."""
+    """For AltBOC and cosine BOC, the two signals that it is made of, the upper one first. The
+    components above are that one's."""
 
     @property
     def searched(self) -> "Signal":
@@ -122,8 +144,17 @@ class Signal:
         return self.code_length / self.chip_rate_hz
 
     @property
+    def symbol_periods(self) -> float:
+        """Below 1 where the pilot's code, and so the period, outlasts a data symbol."""
+        return self.periods_per_symbol / self.symbols_per_period
+
+    @property
     def periods_per_symbol(self) -> int:
-        return round(1 / (self.data.symbol_rate_hz * self.period_s))
+        return max(1, round(1 / (self.data.symbol_rate_hz * self.period_s)))
+
+    @property
+    def symbols_per_period(self) -> int:
+        return max(1, round(self.data.symbol_rate_hz * self.period_s))
 
     @property
     def main_lobes_hz(self) -> float:
@@ -140,4 +171,4 @@ class Signal:
 
 
 def prn_of(satellite: str) -> int:
-    return int(satellite[1:])
+    return ord(satellite[-1]) - 64 if "-" in satellite else int(satellite[1:])

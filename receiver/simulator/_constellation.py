@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from receiver._geodesy import EARTH_ROTATION_RADPS
+from receiver._arrays import Floats
+from receiver._geodesy import EARTH_ROTATION_RADPS, look_angles, to_geodetic
 from receiver._time import WEEK_S
 from receiver.navigation._records import Ephemeris, Klobuchar, NeQuick, Status
 from receiver.navigation._store import NavigationData
-from receiver.signals._signal import Message
+from receiver.positioning._orbit import line_of_sight
+from receiver.signals._signal import Band, Message
 
 # Planes, satellites in each, semi-major axis, inclination and largest eccentricity.
 _WALKERS = {"E": (3, 8, 29_600e3, 56.0, 6e-4), "G": (6, 5, 26_560e3, 55.0, 1.5e-2)}
@@ -30,6 +32,26 @@ def nominal_constellation(start_s: int) -> NavigationData:
             data.add_ephemeris(ephemeris)
             data.add_status(status)
     return data
+
+
+def add_guest(data: NavigationData, band: Band, start_s: int, receiver_m: Floats) -> None:
+    """RINEX has no orbit for a test satellite, so it gets a high one between Galileo's slots."""
+
+    def elevation_deg(pair: tuple[Ephemeris, Status]) -> float:
+        sight_m, _ = line_of_sight(pair[0], start_s, np.zeros(1), receiver_m)
+        return float(look_angles(sight_m, *to_geodetic(receiver_m)[:2])[1][0])
+
+    source: dict[str, Any] = {"satellite": band.system.satellite(1), "message": band.clocks[0]}
+    choices = [
+        (
+            replace(orbit, m0_rad=math.remainder(orbit.m0_rad + 0.4, 2 * math.pi), **source),
+            Status(received_s=start_s, health=0, tgd_s=20 * status.bgd_e5a_s, **source),
+        )
+        for orbit, status in (_satellite("E", index, start_s) for index in range(24))
+    ]
+    ephemeris, status = max(choices, key=elevation_deg)
+    data.add_ephemeris(ephemeris)
+    data.add_status(status)
 
 
 def as_message(ephemeris: Ephemeris, status: Status, message: Message) -> tuple[Ephemeris, Status]:

@@ -18,6 +18,13 @@ _STEPS = (1.6, 1.0, 0.586, 0.335, 0.188, 0.104, 0.057)
 _FULL_SCALE_SIGMAS = 6
 
 
+def widest_band_hz(front_end: FrontEnd, if_hz: float) -> float:
+    half_hz = front_end.rate_hz / 2
+    if format_named(front_end.format).is_complex:
+        return 2 * (half_hz - abs(if_hz))
+    return 2 * min(if_hz % half_hz, -if_hz % half_hz)
+
+
 class Converter:
     def __init__(self, front_end: FrontEnd, if_hz: float) -> None:
         """`if_hz` is where the middle of the passband lies."""
@@ -29,10 +36,7 @@ class Converter:
                 f"SigMF has no packed formats. For {self.format.bits}-bit samples, set "
                 f'format = "{self.format.name[0]}i8" and bits = {self.format.bits}.'
             )
-        if self.format.is_complex:
-            room_hz = rate_hz - 2 * abs(if_hz)
-        else:
-            room_hz = 2 * min(if_hz % (rate_hz / 2), -if_hz % (rate_hz / 2))
+        room_hz = widest_band_hz(front_end, if_hz)
         self.bandwidth_hz = front_end.bandwidth_hz or room_hz
         if not 1e6 <= self.bandwidth_hz <= room_hz:
             raise InputError(

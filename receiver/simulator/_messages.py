@@ -1,8 +1,9 @@
 """The pages that a simulated satellite sends, made with the decoders' own field tables."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from receiver._time import DAY_S, GALILEO_FIRST_WEEK, WEEK_S
 from receiver.navigation import _cnav as cnav
@@ -17,7 +18,9 @@ from receiver.navigation._layout import Fields
 from receiver.navigation._records import Ephemeris, Klobuchar, LeapSeconds, NeQuick, Status
 from receiver.navigation._reduced import reference_time_s
 from receiver.navigation._ssp import PATTERNS
-from receiver.signals._signal import prn_of
+from receiver.signals import _giove as giove
+from receiver.signals._signal import Message, prn_of
+from receiver.simulator._giove_messages import giove_page
 from receiver.simulator._reduce import reduced_word
 
 # The words of two sub-frames on E1-B, from second 1. Word 22's slot has a spare word.
@@ -42,12 +45,15 @@ class Broadcast(NamedTuple):
     klobuchar: Klobuchar
     nequick: NeQuick
     leap: LeapSeconds
+    offset_s: float = 0.0
+    """How far its system's time is ahead of GPS's."""
+    tells_offset: bool = True
 
 
 def _common_fields(broadcast: Broadcast, time_s: int) -> Fields:
     fields: Fields = {}
-    for part in broadcast:
-        fields |= dataclasses.asdict(part)
+    for name, part in broadcast._asdict().items():
+        fields |= vars(part) if dataclasses.is_dataclass(part) else {name: part}
     fields |= {f"{name}{k}": fields[name][k] for name in ("alpha", "beta") for k in range(4)}
     leap_week, leap_day = divmod(broadcast.leap.midnight_s // DAY_S - 1, 7)
     return fields | {
@@ -162,8 +168,12 @@ def _gps_cnav_page(broadcast: Broadcast, time_s: int) -> int:
     return gps_cnav.make_message(gps_cnav.MESSAGES[kind].encode(fields))
 
 
+def _giove_page(message: Message, broadcast: Broadcast, time_s: float) -> int:
+    return giove_page(message, _common_fields(broadcast, int(time_s)), time_s)
+
+
 class Sender(NamedTuple):
-    page: Callable[[Broadcast, int], int]
+    page: Callable[[Broadcast, Any], int]
     """The page that starts at a GPS time."""
     offset_s: int
     """Pages start this long after the multiples of their length."""
@@ -176,4 +186,5 @@ SENDERS = {
     "E6": Sender(_cnav_page, 0),
     "L1CA": Sender(_lnav_page, 0),
     "L5": Sender(_gps_cnav_page, 0),
+    **{s.name: Sender(functools.partial(_giove_page, s.message), 0) for s in giove.SIGNALS},
 }

@@ -58,6 +58,9 @@ class Sky(Section):
     extra_iono_m: float = Field(default=0, ge=0, le=300)
     """At L1 and the zenith, besides the model's: a delay that no broadcast predicts."""
     troposphere: bool = True
+    giove_offset_s: float = Field(default=2e-5, ge=-1.2e-4, le=1.2e-4)
+    giove_ggto: bool = True
+    """How far GIOVE-A's time is ahead of GPS's, and whether it says so."""
     outages: tuple[Outage, ...] = ()
 
 

@@ -47,10 +47,7 @@ def simulate(
     if output.suffix in ("", META_SUFFIX):
         output = output.resolve().with_suffix(DATA_SUFFIX)
     world = World(scenario)
-    converter = Converter(
-        scenario.front_end,
-        scenario.front_end.if_hz + _middle_hz(world) - world.signals[0].carrier_hz,
-    )
+    converter = Converter(scenario.front_end, world.middle_if_hz)
     result = Simulation(output, _truth(world), _satellites(world), world)
     with staging(output.parent) as folder:
         draft = folder / output.name
@@ -67,11 +64,6 @@ def simulate(
     return result
 
 
-def _middle_hz(world: World) -> float:
-    carriers_hz = [signal.carrier_hz for signal in world.signals]
-    return (min(carriers_hz) + max(carriers_hz)) / 2
-
-
 def _shifted(
     response: Callable[[Floats], Floats], offset_hz: float, frequency_hz: Floats
 ) -> Floats:
@@ -85,8 +77,8 @@ def _chunks(
     count = round(scenario.duration_s * rate_hz)
     transmitters = []
     for link in world.links:
-        offset_hz = link.signal.carrier_hz - _middle_hz(world)
-        if abs(offset_hz) + abs(link.signal.sideband_hz) >= converter.bandwidth_hz / 2:
+        offset_hz = link.signal.carrier_hz - world.middle_hz
+        if not world.has_room(link.signal):
             raise InputError(
                 f"{link.signal.name} lies outside the front end's band. Raise rate_hz."
             )

@@ -2,7 +2,6 @@
 
 import cmath
 import functools
-import itertools
 import math
 from collections.abc import Callable
 
@@ -11,37 +10,22 @@ import numpy as np
 from receiver._arrays import Complexes, Floats, Integers
 from receiver._compile import kernel
 from receiver.navigation._decode import FORMATS
-from receiver.signals._altboc import SIDEBAND_POWER, altboc
 from receiver.signals._codes import Chips, levels
-from receiver.signals._signal import Component, Message, Signal, prn_of
-from receiver.signals._waveform import code_spectrum
+from receiver.signals._signal import Component, Signal, prn_of
 from receiver.simulator._messages import SENDERS
+from receiver.simulator._waveforms import Band, terms_of
 from receiver.simulator._world import Link, World
 
 KNOT_SAMPLES = 8192
 """The delays are computed this often. In 2 ms, even 10 g bends a range by only 0.05 mm."""
-_OVERSAMPLING = 4  # at least, of the stored waveform, so that straight lines between points will do
 
 
 class Transmitter:
-    """Stores a code period's band-limited waveform for each set of its components' signs.
-
-    The first sign is kept outside, which halves the sets.
-    """
-
     def __init__(
         self, world: World, link: Link, bandwidth_hz: float, response: Callable[[Floats], Floats]
     ) -> None:
         self._world, self._link = world, link
-        signal, prn = link.signal, prn_of(link.satellite)
-        self._parts = [(band, c) for band in signal.sidebands or (signal,) for c in band.components]
-        size = 1 << math.ceil(math.log2(_OVERSAMPLING * bandwidth_hz * signal.period_s))
-        passed = response(np.fft.fftfreq(size, signal.period_s / size))
-        sets = [(1, *rest) for rest in itertools.product((1, -1), repeat=len(self._parts) - 1)]
-        waves = np.fft.ifft(
-            [_spectrum(signal, prn, signs, size) * passed for signs in sets], norm="forward"
-        )
-        self._waves = np.append(waves, waves[:, :1], axis=1).astype(np.complex64)
+        self._terms = terms_of(link.signal, prn_of(link.satellite), Band(bandwidth_hz, response))
         self._page = functools.lru_cache(maxsize=8)(self._page_levels)
 
     def add_to(
@@ -50,58 +34,37 @@ class Transmitter:
         """With the carrier at `offset_hz`, against noise of unit power. Knot 0 is at sample 0."""
         world, signal = self._world, self._link.signal
         code_s, carrier_s = world.sent_s(self._link, knots_s, receiver_m)
-        periods = code_s / signal.period_s
-        first = math.floor(periods[0])
         cycles = signal.carrier_hz * (carrier_s - knots_s - world.true_time_s(np.zeros(1)))
-        power = world.cn0_hz(self._link, knots_s) / world.scenario.front_end.rate_hz
+        cycles += offset_hz * knots_s
+        amplitudes = np.sqrt(world.cn0_hz(self._link, knots_s) / world.scenario.front_end.rate_hz)
+        for term in self._terms:
+            stretches = code_s / (term.stretch_ms / 1000)
+            first = math.floor(stretches[0])
+            counted = np.arange(first, int(stretches[-1]) + 2)
+            counted += 1000 * world.origin_s // term.stretch_ms
+            signs = [self._signs(*part, counted * term.stretch_ms) for part in term.parts]
+            pattern = term.rows_and_signs(counted, signs)
+            _render(samples, term.waves, *pattern, stretches - first, cycles, amplitudes)
 
-        counted = world.origin_s * round(1 / signal.period_s) + np.arange(
-            first, int(periods[-1]) + 2
-        )
-        lead, *rest = (self._signs(*part, counted) for part in self._parts)
-        sets = np.zeros(len(counted), np.int64)
-        for signs in rest:
-            sets = 2 * sets + (signs != lead)
-        phases = periods - first, cycles + offset_hz * knots_s
-        _render(samples, self._waves, sets, lead, *phases, np.sqrt(power))
-
-    def _signs(self, signal: Signal, component: Component, periods: Integers) -> Floats:
-        """Secondary code times data, for code periods counted from 1980."""
-        signs = np.ones(len(periods))
+    def _signs(self, signal: Signal, component: Component, times_ms: Integers) -> Floats:
+        """Secondary code times data, at times counted from 1980."""
+        signs = np.ones(len(times_ms))
         if component.secondary:
             secondary = component.secondary(prn_of(self._link.satellite))
-            signs *= secondary[periods % len(secondary)]
+            signs *= secondary[times_ms // round(1000 * signal.period_s) % len(secondary)]
         if component.symbol_rate_hz:
             form, offset_s = FORMATS[signal.message], SENDERS[signal.name].offset_s
-            symbols = (periods - round(offset_s / signal.period_s)) // signal.periods_per_symbol
+            symbols = (times_ms - 1000 * offset_s) * component.symbol_rate_hz // 1000
             pages, within = np.divmod(symbols, form.page_symbols)
             for page in np.unique(pages).tolist():
-                sent = self._page(signal.name, signal.message, page * form.page_s + offset_s)
+                sent = self._page(signal, page * form.page_s + offset_s)
                 signs[pages == page] *= sent[within[pages == page]]
         return signs
 
-    def _page_levels(self, name: str, message: Message, time_s: int) -> Chips:
-        form, make = FORMATS[message], SENDERS[name].page
-        broadcast = self._link.broadcasts[name]
+    def _page_levels(self, signal: Signal, time_s: float) -> Chips:
+        form, make = FORMATS[signal.message], SENDERS[signal.name].page
+        broadcast = self._link.broadcasts.get(signal.name, self._link.truth)
         return levels(form.symbols(make(broadcast, time_s), make(broadcast, time_s - form.page_s)))
-
-
-def _spectrum(signal: Signal, prn: int, signs: tuple[int, ...], size: int) -> Complexes:
-    """Of one code period, at unit power; for AltBOC, at unit power in each sideband."""
-    if not signal.sidebands:
-        parts = zip(signs, signal.components, strict=True)
-        spectra = [sign * c.phase * code_spectrum(signal, c, prn, size) for sign, c in parts]
-        return np.sum(spectra, axis=0) / math.sqrt(len(spectra))
-    components = [component for band in signal.sidebands for component in band.components]
-    b_q, b_i, a_q, a_i = (
-        sign * c.code(prn).astype(float) for sign, c in zip(signs, components, strict=True)
-    )
-    slots = altboc(a_i, a_q, b_i, b_q)
-    harmonics = np.rint(np.fft.fftfreq(size) * size).astype(int)
-    held = np.sinc(harmonics / len(slots)) * np.exp(-1j * np.pi * harmonics / len(slots))
-    return (
-        np.fft.fft(slots, norm="forward")[harmonics % len(slots)] * held / math.sqrt(SIDEBAND_POWER)
-    )
 
 
 @kernel

@@ -19,14 +19,21 @@ from receiver.positioning._orbit import line_of_sight
 from receiver.positioning._ranges import Combination
 from receiver.positioning._satellites import group_delay_s
 from receiver.positioning._tec import shell_obliquity
-from receiver.signals._catalogue import satellites_of, signals_named
+from receiver.signals._catalogue import INTERPLEXES, SIGNALS, satellites_of, signals_named
 from receiver.signals._signal import Signal
-from receiver.simulator._constellation import KLOBUCHAR, NEQUICK, as_message, nominal_constellation
+from receiver.simulator._constellation import (
+    KLOBUCHAR,
+    NEQUICK,
+    add_guest,
+    as_message,
+    nominal_constellation,
+)
+from receiver.simulator._front_end import widest_band_hz
 from receiver.simulator._messages import SENDERS, Broadcast
 from receiver.simulator._motion import trajectory
 from receiver.simulator._scenario import Scenario
 
-_WHOLE_MESSAGE_S = 60
+_WHOLE_MESSAGE_S = 100
 
 
 class Link(NamedTuple):
@@ -39,6 +46,10 @@ class Link(NamedTuple):
     elevation_deg: Floats
     troposphere_m: Floats
     ionosphere_m: Floats
+
+    @property
+    def truth(self) -> Broadcast:
+        return next(iter(self.broadcasts.values()))
 
 
 class World:
@@ -54,6 +65,12 @@ class World:
         """What the satellites send, as a faultless receiver would decode it."""
         chosen = signals_named(scenario.signals)
         self.signals = [s for s in chosen if not any(s in other.sidebands for other in chosen)]
+        for pair in INTERPLEXES:  # the one comes with the other, where the band has room for it
+            if set(pair) & set(self.signals) and self.has_room(pair[1]):
+                self.signals += [signal for signal in pair if signal not in self.signals]
+        for signal in self.signals:
+            if signal.system.guest_offset:
+                add_guest(source, signal.band, self.origin_s, self.path(np.zeros(1))[0])
         self.links = [
             link
             for signal in self.signals
@@ -66,6 +83,21 @@ class World:
                 "Check start_utc, sky.nav and sky.satellites."
             )
 
+    @property
+    def middle_hz(self) -> float:
+        """The radio frequency in the middle of the passband."""
+        carriers_hz = [signal.carrier_hz for signal in self.signals]
+        return (min(carriers_hz) + max(carriers_hz)) / 2
+
+    @property
+    def middle_if_hz(self) -> float:
+        return self.scenario.front_end.if_hz + self.middle_hz - self.signals[0].carrier_hz
+
+    def has_room(self, signal: Signal) -> bool:
+        front_end = self.scenario.front_end
+        width_hz = front_end.bandwidth_hz or widest_band_hz(front_end, self.middle_if_hz)
+        return abs(signal.carrier_hz - self.middle_hz) + signal.sideband_hz < width_hz / 2
+
     def true_time_s(self, recording_s: Floats) -> Floats:
         """After `origin_s`, for times counted in samples."""
         return self._start_s + recording_s / (1 + 1e-6 * self.scenario.receiver.clock_drift_ppm)
@@ -76,7 +108,8 @@ class World:
     def sent_s(self, link: Link, recording_s: Floats, receiver_m: Floats) -> tuple[Floats, Floats]:
         """What the satellite's clock read when it sent the code, and the carrier, received then."""
         time_s = self.true_time_s(recording_s) - self.scenario.front_end.delay_s
-        truth = next(iter(link.broadcasts.values()))
+        truth = link.truth
+        time_s = time_s + truth.offset_s
         sight_m, clock_s = line_of_sight(truth.ephemeris, self.origin_s, time_s, receiver_m)
         path_m = np.linalg.norm(sight_m, axis=1) + np.interp(
             recording_s, self._seconds, link.troposphere_m
@@ -98,7 +131,8 @@ class World:
         return heard * 10 ** (cn0_dbhz / 10)
 
     def _link(self, satellite: str, signal: Signal, source: NavigationData) -> Link | None:
-        parts = signal.sidebands or (signal,)
+        # AltBOC's sidebands are signals with messages of their own; cosine BOC's are not.
+        parts = [part for part in signal.sidebands if part.name in SIGNALS] or [signal]
         wanted = [self._wanted(satellite, part, source) for part in parts]
         if wanted[0] is None or wanted[-1] is None:
             return None
@@ -142,15 +176,18 @@ class World:
                     latest(source.klobuchar, self.origin_s) or KLOBUCHAR,
                     latest(source.nequick, self.origin_s) or NEQUICK,
                     leap_seconds(source, self.origin_s),
+                    self.scenario.sky.giove_offset_s * bool(signal.system.guest_offset),
+                    self.scenario.sky.giove_ggto,
                 )
         return None
 
     def _as_sent(self, wanted: Broadcast, signal: Signal) -> Broadcast:
         """The values as the message rounds them: those are then the truth."""
         satellite, message = wanted.ephemeris.satellite, wanted.ephemeris.message
-        sender = SENDERS[signal.name] if signal.message == message else SENDERS["E1"]
+        carriers = (one for one in (signal, *SIGNALS.values()) if one.message == message)
+        sender = SENDERS[next(carriers).name]
         first_s = self.origin_s // 30 * 30 + sender.offset_s
-        times_s = range(first_s, first_s + _WHOLE_MESSAGE_S, FORMATS[message].page_s)
+        times_s = range(first_s, first_s + _WHOLE_MESSAGE_S, round(FORMATS[message].page_s))
         try:
             pages = [Page(satellite, message, t, sender.page(wanted, t), True) for t in times_s]
         except ValueError as error:

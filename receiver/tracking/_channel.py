@@ -19,6 +19,7 @@ from receiver.tracking._correlator import (
     LATE,
     NOISE,
     PROMPT,
+    SECOND_DATA,
     VERY_EARLY,
     VERY_LATE,
     Workspace,
@@ -48,7 +49,7 @@ def track_block(
 ) -> None:
     """Track every code period that ends in the block, appending to `history` and `symbols`.
 
-    The second replica and workspace are for AltBOC's second sideband.
+    The second replica and workspace are for a second sideband.
     """
     state, replica = states[0], replicas[0]
     nco = state.nco
@@ -100,10 +101,10 @@ def _accumulate(state: Record, plan: Plan, memory: Memory, symbols: Floats) -> N
         data_sign = plan.data_pattern[since_sync % plan.periods_per_symbol]
         state.symbol_sum += data_sign * (taps[DATA] * plan.data_turn).real
         if (since_sync + 1) % plan.periods_per_symbol == 0:
-            noise_rms = math.sqrt(plan.periods_per_symbol * state.noise_power)
-            symbols[state.symbol_count] = state.symbol_sum / noise_rms if noise_rms > 0 else 0
-            state.symbol_count += 1
+            _write_symbol(state, plan, symbols, state.symbol_sum)
             state.symbol_sum = 0.0
+            if plan.symbols_per_period == 2:
+                _write_symbol(state, plan, symbols, (taps[SECOND_DATA] * plan.data_turn).real)
     for tap in range(NOISE):
         memory.sums[tap] += sign * taps[tap]
     state.periods_summed += 1
@@ -111,6 +112,13 @@ def _accumulate(state: Record, plan: Plan, memory: Memory, symbols: Floats) -> N
     state.phase_sum_cycles += carrier_phase_cycles(
         nco, nco.period_samples * nco.sample_period_s / 2
     )
+
+
+@kernel
+def _write_symbol(state: Record, plan: Plan, symbols: Floats, total: float) -> None:
+    noise_rms = math.sqrt(plan.periods_per_symbol / plan.symbols_per_period * state.noise_power)
+    symbols[state.symbol_count] = total / noise_rms if noise_rms > 0 else 0
+    state.symbol_count += 1
 
 
 @kernel

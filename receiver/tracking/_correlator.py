@@ -28,8 +28,8 @@ from receiver.tracking._lanes import (
 from receiver.tracking._replica import Replica
 from receiver.tracking._samples import Block, Shorts, aligned_shorts
 
-EARLY, PROMPT, LATE, VERY_EARLY, DATA, VERY_LATE, NOISE = range(7)
-TAP_COUNT = 7
+EARLY, PROMPT, LATE, VERY_EARLY, DATA, VERY_LATE, SECOND_DATA, NOISE = range(8)
+TAP_COUNT = 8
 
 # The table is remade when it would stray this far from the carrier by the end of a segment.
 _TABLE_DRIFT_CYCLES = 0.02
@@ -131,12 +131,15 @@ def correlate(
                 )
                 sums = _three_taps(work, length, replica, at, everything)
                 taps[VERY_EARLY] += weight * sums[0]
-                taps[DATA] += turn * replica.weights[layer, components - 1] * sums[1]
+                is_second = replica.has_two_symbols and first + middle > count / 2
+                taps[SECOND_DATA if is_second else DATA] += (
+                    turn * replica.weights[layer, components - 1] * sums[1]
+                )
                 taps[VERY_LATE] += weight * sums[2]
 
     if components == 1:
         taps[DATA] = taps[PROMPT]
-    # No symbol changes inside a period, so alternate segments cancel the signal and leave noise.
+    # The tracked sign lasts a period, so alternate segments cancel the signal and leave noise.
     taps[NOISE] -= taps[PROMPT] * (imbalance / count)
 
 

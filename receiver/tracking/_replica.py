@@ -36,6 +36,8 @@ class Replica(NamedTuple):
     early_late_samples: int
     side_ticks: int
     """From the prompt to the very-early and very-late taps; 0 if there are no side peaks."""
+    has_two_symbols: bool
+    """Of data in a period. Their edge is taken at the nearest segment's, less than 1% away."""
     slope_per_sample: float
     """Of (early - late) / prompt against the code error."""
 
@@ -83,6 +85,7 @@ def make_replica(
         segment_samples=segment_samples,
         early_late_samples=early_late_samples,
         side_ticks=round(side_chips * samples_per_chip * ticks_per_sample),
+        has_two_symbols=signal.symbols_per_period == 2,
         slope_per_sample=float(slope / samples_per_chip),
     )
 

@@ -26,7 +26,7 @@ def measure_shape(
     """Taken in phase lock, when the DLL has settled or else as late as can be."""
     signal, period_samples = SIGNALS[track.signal], replicas[0].period_samples
     rows = _rows_to_use(track)
-    if len(rows) < 3 or (signal.sidebands and track.secondary_code_index is None):
+    if len(rows) < 3 or (signal.sidebands and signal.pilot and track.secondary_code_index is None):
         return np.zeros(0, SHAPE)
     periods = np.arange(int(rows["period"][0]) + 1, int(rows["period"][-1]))
     samples_per_chip = period_samples / signal.code_length
@@ -40,7 +40,9 @@ def measure_shape(
     stop = min(stop, recording.sample_count)
     block = read_block(recording, first, stop, aligned_shorts(2, stop - first))
     ncos["doppler_rate_hzps"], ncos["period_samples"] = 0, period_samples
-    totals = np.zeros(len(_LAGS_CHIPS), complex)
+    # Enough points for each cycle of a subcarrier that is faster than AltBOC's.
+    lags_chips = _LAGS_CHIPS / max(1, signal.sideband_hz / signal.chip_rate_hz / 1.5)
+    totals = np.zeros(len(lags_chips), complex)
     for part, replica in zip(signal.sidebands or (signal,), replicas, strict=False):
         subcarrier_hz = (
             (part.carrier_hz - signal.carrier_hz)
@@ -52,7 +54,7 @@ def measure_shape(
             rows["doppler_hz"].mean() + subcarrier_hz,
             np.inf,
         )
-        work, lags = make_workspace(replica), _LAGS_CHIPS * samples_per_chip
+        work, lags = make_workspace(replica), lags_chips * samples_per_chip
         prompts = _sweep(block, replica, ncos, work, starts, cycles, lags)
         signs = np.sign(prompts[:, len(lags) // 2].real)  # takes off the data or secondary code
         if (secondary := part.components[0].secondary) and track.secondary_code_index is not None:
@@ -61,7 +63,7 @@ def measure_shape(
             )
         totals += (prompts * signs[:, None]).sum(axis=0)
     peak = totals[np.abs(totals).argmax()] or 1
-    return table_of(lag_chips=_LAGS_CHIPS, correlation=(totals / peak).real).astype(SHAPE)
+    return table_of(lag_chips=lags_chips, correlation=(totals / peak).real).astype(SHAPE)
 
 
 def _rows_to_use(track: Track) -> Records:

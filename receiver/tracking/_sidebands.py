@@ -1,4 +1,4 @@
-"""AltBOC: two sidebands whose phases lie on either side of the carrier's by the subcarrier's.
+"""AltBOC and cosine BOC: two sidebands, whose phases are the carrier's +/- the subcarrier's.
 
 Their sum drives the carrier and code loops. Their difference in phase places the subcarrier, which
 has a loop of its own (the "double estimator"): ten times finer than the code, but the same every
@@ -10,7 +10,7 @@ import math
 
 from receiver._arrays import Record
 from receiver._compile import kernel
-from receiver.tracking._correlator import EARLY, LATE, NOISE, PROMPT, Workspace, correlate
+from receiver.tracking._correlator import DATA, EARLY, LATE, NOISE, PROMPT, Workspace, correlate
 from receiver.tracking._loops import line_fit_gains
 from receiver.tracking._replica import Replica
 from receiver.tracking._samples import Block
@@ -41,6 +41,8 @@ def correlate_sidebands(
         sign = plan.pattern[chip] * plan.second_pattern[chip]
         for tap in (EARLY, PROMPT, LATE, NOISE):
             taps[tap] = (taps[tap] + sign * other[tap]) / 2
+        if not plan.has_pilot:  # then both sidebands carry the data
+            taps[DATA] = taps[PROMPT]
 
 
 @kernel

@@ -45,7 +45,7 @@ STATE = np.dtype(
         ("synced_start", "i8"),  # as it was at sync_period
         ("is_sign_known", "?"),
         ("reversed_periods", "i8"),  # after sync_period, whose symbols were written upside down
-        # AltBOC
+        # Two sidebands
         ("first_nco", NCO),
         ("second_nco", NCO),
         ("first_sum", "c16"),
@@ -103,6 +103,7 @@ class Plan(NamedTuple):
     data_turn: complex
     """Makes the data prompt real when the tracked component is."""
     periods_per_symbol: int
+    symbols_per_period: int
     pattern: Floats
     """The signs of the tracked component's periods: its secondary code, or one symbol's ones."""
     data_pattern: Floats

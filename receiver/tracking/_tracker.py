@@ -44,7 +44,7 @@ class Tracker:
         works = [make_workspace(replica) for replica in replicas]
         self._replicas, self._works = (replicas[0], replicas[-1]), (works[0], works[-1])
         self._plan = _make_plan(signal, prn, recording.rate_hz, settings)
-        length = len(self._plan.pattern)
+        length, self._symbol_periods = len(self._plan.pattern), signal.symbol_periods
         self._memory = Memory(
             taps=np.zeros(TAP_COUNT, complex),
             sums=np.zeros(TAP_COUNT, complex),
@@ -65,7 +65,7 @@ class Tracker:
 
         self._history = np.zeros(_BUFFERED_PERIODS // self._plan.locked_periods, HISTORY)
         most_periods = len(self._history) * self._plan.locked_periods
-        self._symbols = np.zeros(most_periods // signal.periods_per_symbol + 1, np.float32)
+        self._symbols = np.zeros(int(most_periods / signal.symbol_periods) + 1, np.float32)
         self._saved: list[tuple[Records, Floats]] = []
 
     @property
@@ -115,7 +115,7 @@ class Tracker:
             self._plan,
             int(self._state["synced_start" if self.was_synchronised else "pattern_start"]),
         )
-        symbols[: self._state["reversed_periods"] // plan.periods_per_symbol] *= -1
+        symbols[: int(self._state["reversed_periods"] / self._symbol_periods)] *= -1
         track = Track(
             secondary_code_index=-start % len(plan.pattern)
             if plan.has_pilot and start >= 0
@@ -158,6 +158,7 @@ def _make_plan(signal: Signal, prn: int, rate_hz: float, settings: TrackingSetti
         has_pilot=signal.pilot is not None,
         data_turn=complex(tracked.phase / signal.data.phase),
         periods_per_symbol=per_symbol,
+        symbols_per_period=signal.symbols_per_period,
         pattern=_signs(tracked, prn, per_symbol),
         data_pattern=_signs(signal.data, prn, per_symbol),
         second_pattern=_signs(

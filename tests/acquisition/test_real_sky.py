@@ -51,3 +51,13 @@ def test_a_very_strong_satellite_makes_no_false_ones(sensitivity):
     # 42 dB-Hz it is 12 dB above any cross-correlation, and the tracking tests hold it in lock.
     assert found.keys() - listed.keys() == {"E18"}
     assert found["E18"].cn0_dbhz > 40
+
+
+@pytest.mark.parametrize("name", [name for name in CAPTURES if name != "giove-a-1ms"])
+@pytest.mark.parametrize("duration_s", [0.001, None])
+def test_giove_a_is_not_found_in_later_years(name, duration_s):
+    stream = shared_json(f"captures/{name}/truth.json")["streams"][0]
+    described = {"rate_hz": stream["sample_rate_hz"], "if_hz": stream["if_hz"]}
+    described |= CAPTURES[name] | {"duration_s": duration_s}
+    path = shared(f"captures/{name}/{stream['file']}")
+    assert acquired(path, recording=described, signals=["GIOVE-E1"]) == {}
