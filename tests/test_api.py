@@ -34,7 +34,12 @@ def test_a_folder_opens_whole_and_the_later_stages_run_from_it(kiel, kiel_folder
         for name, value in vars(ours).items():
             assert np.array_equal(value, getattr(timed.track, name)), name
     again = receiver.decode(loaded.tracks)
-    assert again.tables.keys() == loaded.tables.keys() == {"pages", "ephemerides"}
+    assert again.tables.keys() == loaded.tables.keys() - {"satellites"} == {"pages", "ephemerides"}
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(loaded.tables["satellites"]),
+        pd.DataFrame(kiel.solution.states),
+        check_dtype=False,
+    )
     for name, table in again.tables.items():
         pd.testing.assert_frame_equal(
             pd.DataFrame(loaded.tables[name]), pd.DataFrame(table), check_dtype=False

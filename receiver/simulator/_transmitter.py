@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from receiver._arrays import Complexes, Floats, Integers
-from receiver._compile import kernel
+from receiver._compile import kernel, vector_kernel
 from receiver.navigation._decode import FORMATS
 from receiver.signals._codes import Chips, levels
 from receiver.signals._signal import Component, Signal, prn_of
@@ -18,6 +18,7 @@ from receiver.simulator._world import Link, World
 
 KNOT_SAMPLES = 8192
 """The delays are computed this often. In 2 ms, even 10 g bends a range by only 0.05 mm."""
+_RUN_SAMPLES = 256
 
 
 class Transmitter:
@@ -79,27 +80,53 @@ def _render(
 ) -> None:
     """Code phase, carrier phase and amplitude are given at the knots; sets and signs by period."""
     size = waves.shape[1] - 1
+    values, points = samples.view(np.float32), waves.view(np.uint64)
+    ends, shares = np.empty((2, _RUN_SAMPLES), np.uint64), np.empty(_RUN_SAMPLES, np.float32)
+    before, after = ends[0].view(np.float32), ends[1].view(np.float32)
+    spin = np.empty((2, _RUN_SAMPLES), np.float32)
     for knot in range(len(periods) - 1):
         if amplitudes[knot] == 0:
             continue
-        period = int(periods[knot])
-        place = (periods[knot] - period) * size
         step = (periods[knot + 1] - periods[knot]) * size / KNOT_SAMPLES
-        carrier = cmath.rect(amplitudes[knot] * signs[period], 2 * math.pi * (cycles[knot] % 1))
-        turn = cmath.rect(1.0, 2 * math.pi * (cycles[knot + 1] - cycles[knot]) / KNOT_SAMPLES)
-        row = np.uint64(sets[period])
-        piece = samples[knot * KNOT_SAMPLES : (knot + 1) * KNOT_SAMPLES]
-        for n in range(len(piece)):
-            if place >= size:
-                place -= size
-                period += 1
-                carrier *= signs[period] * signs[period - 1]
-                row = np.uint64(sets[period])
-            at = int(place)
-            here, share = waves[row, np.uint64(at)], np.float32(place - at)
-            rise = waves[row, np.uint64(at + 1)] - here
-            piece[n] += (here + complex(share * rise.real, share * rise.imag)) * np.complex64(
-                carrier
-            )
-            carrier *= turn
-            place += step
+        pace = (cycles[knot + 1] - cycles[knot]) / KNOT_SAMPLES
+        phasor, turn = 1 + 0j, cmath.rect(1.0, 2 * math.pi * pace)
+        for n in range(_RUN_SAMPLES):
+            spin[0, n], spin[1, n] = phasor.real, phasor.imag
+            phasor *= turn
+        first, done = knot * KNOT_SAMPLES, 0
+        while done < min(KNOT_SAMPLES, len(samples) - first):
+            period, place = divmod(periods[knot] * size + done * step, size)
+            count = min(_RUN_SAMPLES, KNOT_SAMPLES - done, math.ceil((size - place) / step))
+            angle = 2 * math.pi * ((cycles[knot] + done * pace) % 1)
+            carrier = np.complex64(cmath.rect(amplitudes[knot] * signs[int(period)], angle))
+            run = values[2 * (first + done) : 2 * (first + done + count)]
+            _pick(points[sets[int(period)]], place, step, ends, shares[: len(run) // 2])
+            _add_run(run, before, after, shares, carrier, spin)
+            done += count
+
+
+@vector_kernel
+def _pick(points: Integers, place: float, step: float, ends: Integers, shares: Floats) -> None:
+    """The stored points on either side of each sample, whole as 64 bits, and where it lies."""
+    at, pace = np.uint64(place * 2.0**32), np.uint64(step * 2.0**32)
+    last = np.uint64(len(points) - 2)
+    for n in range(len(shares)):
+        whole = min(at >> np.uint64(32), last)
+        ends[0, n], ends[1, n] = points[whole], points[whole + np.uint64(1)]
+        at += pace
+    start, stride = np.uint32(np.uint64(place * 2.0**32)), np.uint32(pace)
+    for n in range(len(shares)):
+        shares[n] = np.float32(np.uint32(start + np.uint32(n) * stride)) * np.float32(2.0**-32)
+
+
+@vector_kernel
+def _add_run(
+    run: Floats, before: Floats, after: Floats, shares: Floats, carrier: complex, spin: Floats
+) -> None:
+    for n in range(len(run) // 2):
+        real = before[2 * n] + shares[n] * (after[2 * n] - before[2 * n])
+        imaginary = before[2 * n + 1] + shares[n] * (after[2 * n + 1] - before[2 * n + 1])
+        cosine = carrier.real * spin[0, n] - carrier.imag * spin[1, n]
+        sine = carrier.real * spin[1, n] + carrier.imag * spin[0, n]
+        run[2 * n] += real * cosine - imaginary * sine
+        run[2 * n + 1] += real * sine + imaginary * cosine

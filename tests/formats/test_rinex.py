@@ -58,7 +58,11 @@ def test_rinex_3_values_are_read_as_written():
 
 def test_rinex_4_files():
     observations = read_observations(shared(f"{KMS3}/obs.rnx.gz"), ALL)
-    assert (len(observations.time_s), {c.signal for c in observations.channels}) == (19, set(BANDS))
+    operational = {name for name, band in BANDS.items() if not band.system.guest_offset}
+    assert (len(observations.time_s), {c.signal for c in observations.channels}) == (
+        19,
+        operational,
+    )
     data = read_navigation([shared(f"{KMS3}/nav.rnx.gz")])
     assert len(data.all_ephemerides()) == 53 + 55 + 30
     assert dataclasses.astuple(data.nequick[0])[1:] == (78.5, 0.5390625, 0.02713012695312, 0)

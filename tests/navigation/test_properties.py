@@ -53,7 +53,8 @@ def random_words(seed, bits, count=300):
     return [from_bits(row) for row in np.random.default_rng(seed).integers(0, 2, (count, bits))]
 
 
-@pytest.mark.parametrize("message", FORMATS)
+# A counted page's short CRC is only a part of its check, which test_giove_message.py tries whole.
+@pytest.mark.parametrize("message", [name for name, form in FORMATS.items() if not form.count])
 @settings(max_examples=10)
 @given(seed=st.integers(0, 2**32))
 def test_random_bits_fail_the_check(message, seed):
