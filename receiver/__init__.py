@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "InputError",
+    "Inspection",
     "NoFixError",
     "Observations",
     "Recording",
@@ -21,6 +22,7 @@ __all__ = [
     "Track",
     "acquire",
     "decode",
+    "inspect",
     "load",
     "observe",
     "open_recording",
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
         Recording,
         acquire,
         decode,
+        inspect,
         load,
         observe,
         open_recording,
@@ -47,6 +50,7 @@ if TYPE_CHECKING:
         track,
         write_report,
     )
+    from receiver._inspect import Inspection
     from receiver._snapshot import Snapshot
     from receiver.formats._result import Result
     from receiver.positioning._observations import Observations

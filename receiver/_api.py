@@ -4,6 +4,7 @@
 sections of the settings: `tracking={"pll_bandwidth_hz": 10}`.
 """
 
+import functools
 import os
 from collections.abc import Callable, Sequence
 from datetime import datetime
@@ -12,11 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from receiver import _snapshot, pipeline
+from receiver import _inspect, _snapshot, pipeline
 from receiver._arrays import Complexes, Records
 from receiver._errors import InputError
+from receiver._inspect import Inspection
 from receiver._settings import Settings, settings_from, thread_count
 from receiver._snapshot import Snapshot
+from receiver._staging import polite_stop
 from receiver.acquisition._detection import Detection
 from receiver.formats import _folder
 from receiver.formats._result import Result
@@ -24,7 +27,7 @@ from receiver.formats._rinex_nav import read_navigation
 from receiver.navigation._store import NavigationData
 from receiver.navigation._timing import time_tracks
 from receiver.positioning._observations import Observations
-from receiver.recording._recording import open_recordings
+from receiver.recording._open import open_recordings
 from receiver.signals._catalogue import system_of
 from receiver.signals._signal import Message
 from receiver.tracking._track import Track
@@ -83,11 +86,27 @@ def run(
     progress: Callable[[float], None] | None = None,
     **options: Any,
 ) -> Result:
-    """The whole chain, saved if `output` names a folder. `progress` is told the seconds done."""
+    """The whole chain, saved if `output` names a folder. `progress` is told the seconds done.
+
+    On Ctrl-C, what has been tracked is solved and saved before KeyboardInterrupt is raised.
+    """
     source = open_recording(recording, **options)
     opened, settings = source._files, source._settings
     inputs = *(file.path for file in opened), *settings.nav
-    return _folder.produce(lambda: pipeline._run(opened, settings, progress), _path(output), inputs)
+    with polite_stop() as stop:
+        work = functools.partial(pipeline._run, opened, settings, progress, stop)
+        result = _folder.produce(work, _path(output), inputs)
+    if stop.is_set():
+        saved = (
+            f"The results of the first {result.summary['duration_s']:g} s are in {result._folder}"
+        )
+        raise KeyboardInterrupt(saved if output else "")
+    return result
+
+
+def inspect(recording: File, **options: Any) -> Inspection:
+    """What a file is and what is wrong with it. Options and metadata are tried, but not needed."""
+    return _inspect.inspect(Path(recording), settings_from(options))
 
 
 def acquire(recording: Samples, **options: Any) -> Records:
@@ -104,7 +123,7 @@ def track(recording: Samples, detections: Records = None, **options: Any) -> lis
     """Follow the satellites of `detections`, a table like `acquire`'s; by default, all."""
     if detections is None:
         source = open_recording(recording, **options)
-        return pipeline._track(source._files, source._settings)[2]
+        return pipeline._track(source._files, source._settings).tracks
     rows = np.atleast_1d(detections)[list(_DETECTION.names or ())].tolist()
     if not rows:
         return []
@@ -115,7 +134,7 @@ def track(recording: Samples, detections: Records = None, **options: Any) -> lis
         file = files.get((d.signal, system_of(d.satellite.upper())))
         if not (file and abs(d.doppler_hz) < 1e6 and 0 <= d.code_start_sample < file.sample_count):
             raise InputError(f"{d.satellite} on {d.signal} is no detection in this recording.")
-    return pipeline._track(source._files, source._settings, given=given)[2]
+    return pipeline._track(source._files, source._settings, given=given).tracks
 
 
 def decode(

@@ -2,20 +2,45 @@
 
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from importlib import resources
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar, get_args
+from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from receiver._errors import InputError
 from receiver._files import read_text
+from receiver._units import HERTZ, parse_hz
+
+_LARGEST_FILE_BYTES = 1 << 20
+_BARE_HERTZ = re.compile(rf"^([ \t]*\w+[_-]hz[ \t]*=[ \t]*)({HERTZ})(?=[ \t]*(#|$))", re.I | re.M)
 
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_people_write(cls, values: Any) -> Any:
+        """Names and choices in any case, and frequencies with their units."""
+        if not isinstance(values, Mapping):
+            return values
+        tidy: dict[str, Any] = {}
+        for key, value in values.items():
+            name = str(key).strip().lower().replace("-", "_")
+            if name in tidy:
+                raise ValueError(f"{name} is given twice")
+            field = cls.model_fields.get(name)
+            if isinstance(value, str) and field and name.endswith("_hz"):
+                value = parse_hz(value)
+            elif isinstance(value, str) and field and get_origin(field.annotation) is Literal:
+                value = value.strip().lower()
+            tidy[name] = value
+        return tidy
 
 
 class RecordingSettings(Section):
@@ -26,6 +51,10 @@ class RecordingSettings(Section):
     if_hz: float | None = Field(default=None, ge=-2e9, le=2e9)
     center_hz: float | None = Field(default=None, ge=0, le=1e10)
     invert: bool | None = None
+    header_bytes: int = Field(default=0, ge=0, le=1 << 40)
+    channels: int = Field(default=1, ge=1, le=64)
+    channel: int = Field(default=1, ge=1, le=64)
+    remove_interference: bool = True
     bandwidth_hz: float | None = Field(default=None, ge=1e6, le=1e9)
     skip_s: float = Field(default=0, ge=0, le=1e7)
     duration_s: float | None = Field(default=None, gt=0, le=1e7)
@@ -94,23 +123,34 @@ def thread_count(wanted: int | None) -> int:
     return wanted or len(usable) or os.cpu_count() or 1
 
 
-def parse_toml(text: str, source: str) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
+    """TOML, in which a frequency with a unit needs no quotes."""
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source} is not valid TOML: {error}.") from None
+        return tomllib.loads(_BARE_HERTZ.sub(r'\1"\2"', read_text(path, _LARGEST_FILE_BYTES)))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def preset_path(name: str) -> Path:
+    folder = Path(str(resources.files("receiver"))) / "presets"
+    known = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    if name.lower() not in known:
+        raise InputError(f"Unknown preset {name!r}. Choose from {', '.join(known)}.")
+    return known[name.lower()]
 
 
 def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> Settings:
-    """Options by their short names, over the file that `config` names, over `base`."""
+    """Options by their short names, over the `config` file, over the `preset`, over `base`."""
     given = {name: value for name, value in options.items() if value is not None}
     values = base.model_dump(exclude_unset=True) if base else {}
-    if path := given.pop("config", None):
-        from_file = parse_toml(read_text(Path(path)), str(path))
+    preset = given.pop("preset", None)
+    for path in map(
+        Path, filter(None, [preset and preset_path(preset), given.pop("config", None)])
+    ):
+        saved = validate(Settings, read_toml(path), str(path))
         # Files that a settings file names lie beside it, wherever it is used from.
-        if nav := validate(Settings, from_file, str(path)).nav:
-            from_file["nav"] = [Path(path).parent / name for name in nav]
-        values = overlay(values, from_file)
+        nav = {"nav": [path.parent / name for name in saved.nav] or None}
+        values = overlay(values, saved.model_dump(exclude_unset=True) | nav)
     for name in ("signals", "satellites"):
         if isinstance(given.get(name), str):
             given[name] = [part.strip() for part in given[name].split(",")]

@@ -21,6 +21,7 @@ from receiver.navigation._utc import utc_text
 from receiver.positioning import _coarse_time as coarse
 from receiver.positioning._coarse_time import CoarseFix, Guess, Source
 from receiver.positioning._least_squares import FAULT_SIGMAS
+from receiver.recording._interference import without_interference
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import satellites_of
 
@@ -67,6 +68,7 @@ def snapshot(
     lead = recording.signals[0].searched  # one carrier is enough, and its code phases share a bias
     together = [s for s in recording.signals if s.carrier_hz == lead.carrier_hz and s != lead]
     recording = dataclasses.replace(recording, signals=(lead, *together))
+    recording = without_interference(recording.shortened(_LONGEST_S["high"]))
     origin_s, fraction_s = from_utc(utc)
     hint = Guess(origin_s, fraction_s + recording.settings.skip_s, to_ecef(lat_deg, lon_deg, 0))
     sources = _visible_sources(recording, data, hint, settings)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -17,61 +18,85 @@ from receiver._settings import Settings, thread_count
 from receiver._time import from_utc
 from receiver.acquisition._acquire import Acquisition
 from receiver.acquisition._detection import Detection
+from receiver.acquisition._oscillator import measure_oscillator
 from receiver.formats._findings import Findings
 from receiver.formats._pages import read_pages
 from receiver.formats._rinex_nav import read_navigation
 from receiver.formats._rinex_obs import read_observations
+from receiver.inspection._advice import advice, mistake, second_opinion
 from receiver.navigation._decode import decode_pages
 from receiver.navigation._store import NavigationData
 from receiver.navigation._timing import TimedTrack, time_tracks
 from receiver.positioning._observations import Observations, ReceiverClock, observe, rough_clock
 from receiver.positioning._ranges import choose_combinations
 from receiver.positioning._solve import solve
+from receiver.recording._interference import without_interference
 from receiver.recording._recording import Recording
-from receiver.signals._catalogue import BANDS, SYSTEMS, bands_named, satellites_of
+from receiver.signals._catalogue import BANDS, SIGNALS, SYSTEMS, bands_named, satellites_of
 from receiver.signals._signal import Message, Signal
-from receiver.tracking._mirror import MirroredError
-from receiver.tracking._stream import track_recordings
+from receiver.tracking._receive import Tracked, track_recordings
 from receiver.tracking._track import Track
 
 __all__: list[str] = []
+
+_FIRST_MOMENTS_S = 0.5
 
 _Progress = Callable[[float], None] | None
 
 
 def _run(
-    recordings: Sequence[Recording], settings: Settings, progress: _Progress = None
+    recordings: Sequence[Recording],
+    settings: Settings,
+    progress: _Progress = None,
+    stop: Event | None = None,
 ) -> Findings:
     """The whole chain. `progress` is told how many seconds of the recording are done."""
     _check_iono(settings, [signal.name for recording in recordings for signal in recording.signals])
     data = read_navigation(settings.nav)
-    used, searches, tracks = _track(recordings, settings, progress)
+    used, searches, tracks, stopped_s = _track(recordings, settings, progress, stop=stop)
     decoded = _decode(tracks, data, settings.model_copy(update={"recording": used[0].settings}))
+    is_held = any(track.phase_locked or track.cut_s for track in tracks)
     observations = _observe(decoded.tracks, data, settings)
     return replace(
         decoded,
         command="run",
-        source=", ".join(recording.path.name for recording in used),
+        source=", ".join(dict.fromkeys(recording.path.name for recording in used)),
         settings=settings,
-        recordings=used,
+        recordings=tuple(r.shortened(stopped_s) for r in used) if stopped_s else used,
         searches=searches,
         observations=observations,
         solution=solve(observations, data, settings.position),
-        warnings=tuple(
-            f"The spectrum of {now.path.name} is mirrored against its description, and was read "
-            f"as with --{'' if now.settings.invert else 'no-'}invert."
-            for now, before in zip(used, recordings, strict=True)
-            if now is not before
-        ),
+        warnings=tuple(dict.fromkeys(note for r in used for note in r.corrections.values())),
+        advice="" if is_held or stopped_s else _advice(recordings[0], settings, bool(tracks)),
+        stopped_s=stopped_s,
     )
+
+
+def _advice(recording: Recording, settings: Settings, has_peaks: bool = False) -> str:
+    """A wrong description can give peaks that never lock."""
+    with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
+        guessed = second_opinion(recording, pool)
+    return mistake(recording, guessed) if has_peaks else advice(recording, guessed)
 
 
 def _acquire(recordings: Sequence[Recording], settings: Settings) -> list[Detection]:
     """The search's outcome for every satellite, in the first moments of the recording."""
+    used = [without_interference(recording.shortened(_FIRST_MOMENTS_S)) for recording in recordings]
+    wanted = _wanted(used, settings)
     with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
-        return Acquisition(recordings, settings.acquisition, pool).run(
-            _wanted(recordings, settings)
+        outcomes = Acquisition(used, settings.acquisition, pool).run(wanted)
+        if any(one.found for one in outcomes) or not (
+            error := measure_oscillator(used[0], 0, pool)
+        ):
+            return outcomes
+        outcomes = Acquisition(list(map(error.applied, used)), settings.acquisition, pool).run(
+            wanted
         )
+    # Dopplers count from the stated tuning.
+    return [
+        replace(one, doppler_hz=one.doppler_hz + error.carrier * SIGNALS[one.signal].carrier_hz)
+        for one in outcomes
+    ]
 
 
 def _track(
@@ -79,21 +104,11 @@ def _track(
     settings: Settings,
     progress: _Progress = None,
     given: Sequence[Detection] | None = None,
-) -> tuple[tuple[Recording, ...], list[Detection], list[Track]]:
-    """Starts again if a spectrum proves mirrored, and returns the recordings as it read them."""
-    used = tuple(recordings)
+    stop: Event | None = None,
+) -> Tracked:
+    used, wanted = list(map(without_interference, recordings)), _wanted(recordings, settings)
     with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
-        while True:
-            try:
-                wanted = _wanted(used, settings)
-                return used, *track_recordings(used, wanted, settings, pool, progress, given)
-            except MirroredError as error:
-                if not any(error.recording is original for original in recordings):
-                    raise InputError(
-                        f"Code and carrier disagree in {error.recording.path}, mirrored or not."
-                    ) from None
-                used = tuple(r.flipped() if r is error.recording else r for r in used)
-                given = None
+        return track_recordings(used, wanted, settings, pool, progress, given, stop)
 
 
 def _decode(tracks: Sequence[Track], data: NavigationData, settings: Settings) -> Findings:

@@ -18,7 +18,7 @@ from receiver.cli._main import main
 from receiver.formats._truth import Truth, ecef_m, gps_time_s
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._message import Page
-from receiver.recording._recording import open_recordings
+from receiver.recording._open import open_recordings
 from receiver.simulator._scenario import Scenario
 from receiver.simulator._simulate import simulate
 
@@ -74,10 +74,12 @@ def open_recording(path, settings):
     return open_recordings([path], settings)[0]
 
 
-def acquired(path, **settings):
+def acquired(path, every=False, **settings):
+    """By satellite; or a list, with `every` signal of each."""
     settings = Settings(**settings)
     outcomes = pipeline._acquire(open_recordings(_listed(path), settings), settings)
-    return {outcome.satellite: outcome for outcome in outcomes if outcome.found}
+    found = [outcome for outcome in outcomes if outcome.found]
+    return found if every else {outcome.satellite: outcome for outcome in found}
 
 
 def received(path, **settings):

@@ -66,6 +66,7 @@ def test_the_public_names_and_arguments_stay():
     assert {name: " ".join(inspect.signature(f).parameters) for name, f in functions.items()} == {
         "acquire": "recording options",
         "decode": "source output message options",
+        "inspect": "recording options",
         "load": "folder",
         "observe": "tracks nav options",
         "open_recording": "recording options",
@@ -76,7 +77,7 @@ def test_the_public_names_and_arguments_stay():
         "track": "recording detections options",
         "write_report": "folder truth figures",
     }
-    classes = "InputError NoFixError Observations Recording Result Snapshot Track"
+    classes = "InputError Inspection NoFixError Observations Recording Result Snapshot Track"
     assert (
         sorted(n for n in receiver.__all__ if inspect.isclass(getattr(receiver, n)))
         == classes.split()

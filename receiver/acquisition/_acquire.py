@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -192,4 +193,6 @@ class Acquisition:
         if not (known := self._known):
             return -limit_hz, limit_hz
         low_hz, high_hz = max(known) - spread_hz, min(known) + spread_hz
+        if abs(statistics.median(known)) > limit_hz / 3:  # the oscillator has moved them all
+            limit_hz += spread_hz
         return min(max(low_hz, -limit_hz), *known), max(min(high_hz, limit_hz), *known)

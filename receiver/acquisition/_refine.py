@@ -87,7 +87,9 @@ class Correlator:
         carrier = tone(candidate.doppler_hz / baseband.rate_hz, size)
         for first, fraction in zip(*self._period_starts(candidate, fine=True), strict=True):
             low, high = max(0, -first), min(size, self.periods * size - first)
-            real, imaginary = baseband.planes[:, first + low : first + max(low, high)]
+            if high <= low:  # a fast code has left the samples before its last period
+                continue
+            real, imaginary = baseband.planes[:, first + low : first + high]
             for replica in self._replica(fraction):
                 wave = (replica * carrier)[low:high]
                 energy = np.sum(np.abs(wave) ** 2) or 1

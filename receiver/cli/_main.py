@@ -9,7 +9,7 @@ import click
 
 from receiver import __version__
 from receiver._errors import InputError, NoFixError
-from receiver.cli import _postprocess, _receive, _results, _simulate
+from receiver.cli import _inspect, _postprocess, _receive, _results, _simulate
 from receiver.cli._terminal import NoteHandler, note
 
 
@@ -23,8 +23,8 @@ class _Group(click.Group):
         except NoFixError as error:
             note(str(error))
             sys.exit(1)
-        except KeyboardInterrupt:
-            note("Interrupted.")
+        except KeyboardInterrupt as stop:
+            note(f"Interrupted. {stop}".strip())
             sys.exit(130)
 
     def list_commands(self, context: click.Context) -> list[str]:
@@ -38,6 +38,7 @@ class _Group(click.Group):
         _receive.run,
         _receive.acquire,
         _receive.snapshot,
+        _inspect.inspect,
         _postprocess.decode,
         _postprocess.solve,
         _results.report,

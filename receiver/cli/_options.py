@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from receiver._errors import InputError
+from receiver._units import parse_hz
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -32,9 +33,9 @@ def _each(flag: str, name: str, unit: str, text: str) -> Decorator:
     def gather(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
         values = [part.strip() for text in given for part in text.split(",")]
         try:
-            parsed = [float(value) if unit == "HZ" else value for value in values]
+            parsed = [parse_hz(value) if unit == "HZ" else value for value in values]
         except ValueError as error:
-            raise InputError(f"{flag} takes hertz, such as 4e6: {error}.") from None
+            raise InputError(f"{flag} takes hertz: {error}.") from None
         return parsed if len(parsed) > 1 else next(iter(parsed), None)
 
     return click.option(flag, name, multiple=True, callback=gather, metavar=unit, help=text)
@@ -48,6 +49,10 @@ recording = _together(
     ),
     _each("--center", "center_hz", "HZ", "Instead of --if: the radio frequency at 0 Hz."),
     click.option("--invert/--no-invert", default=None, help="The spectrum is mirrored (I - jQ)."),
+    click.option("--preset", metavar="NAME", help="A front end or data set: rtl-sdr, texbat..."),
+    click.option("--header", "header_bytes", type=int, metavar="BYTES", help="To pass over."),
+    click.option("--channels", type=int, metavar="N", help="How many are interleaved."),
+    click.option("--channel", type=int, metavar="N", help="Which of them to use, from 1."),
     _number("--skip", "skip_s", "S", "Seconds to pass over at the start."),
     _number("--duration", "duration_s", "S", "Seconds to use."),
 )

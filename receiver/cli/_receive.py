@@ -61,7 +61,8 @@ def receive(paths: Sequence[Path], output: Path, given: dict[str, Any]) -> "rece
 @options.as_json
 def acquire(recordings: tuple[Path, ...], as_json: bool, **given: Any) -> None:
     """List the satellites in the first moments of a recording."""
-    table = receiver.acquire(recordings, **given)
+    recording = receiver.open_recording(recordings, **given)
+    table = receiver.acquire(recording)
     rows = [
         (satellite, signal, round(doppler_hz, 1), round(start, 2), round(cn0_dbhz, 1))
         for satellite, signal, doppler_hz, start, cn0_dbhz in table.tolist()
@@ -72,9 +73,11 @@ def acquire(recordings: tuple[Path, ...], as_json: bool, **given: Any) -> None:
         cells = [(*row[:2], f"{row[2]:.1f}", f"{row[3]:.2f}", f"{row[4]:.1f}") for row in rows]
         terminal.print_table(("sat", "signal", "Doppler Hz", "code start", "dB-Hz"), cells, "<<>>>")
     if not rows:
-        raise receiver.NoFixError(
-            "No satellite found. Check --format, --rate and --if, or try --sensitivity high."
-        )
+        from receiver import pipeline
+
+        advice = pipeline._advice(recording._files[0], recording._settings)
+        usual = "Check --format, --rate and --if, or try --sensitivity high."
+        raise receiver.NoFixError(f"No satellite found. {advice or usual}")
 
 
 @click.command()

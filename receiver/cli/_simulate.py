@@ -39,7 +39,7 @@ def simulate(scenario: Path, output: Path, as_json: bool, **given: Any) -> None:
 @options.as_json
 def demo(output: Path, as_json: bool, **given: Any) -> None:
     """Simulate a drive, receive it, compare with the truth, and write the report."""
-    from receiver._files import staging
+    from receiver._staging import staging
     from receiver.formats._folder import DEMO_TRUTH
     from receiver.formats._table import write_table
     from receiver.formats._truth import read_truth

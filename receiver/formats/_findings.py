@@ -30,6 +30,10 @@ class Findings:
     solution: Solution | None = None
     week_source: str | None = None
     warnings: tuple[str, ...] = ()
+    advice: str = ""
+    """The likely mistake, if no satellite was found."""
+    stopped_s: float | None = None
+    """Where the user stopped the run."""
 
     @property
     def duration_s(self) -> float | None:

@@ -1,5 +1,7 @@
 """Writing and reading the result folder."""
 
+import contextlib
+import dataclasses
 import json
 import re
 import zipfile
@@ -12,8 +14,9 @@ import numpy as np
 
 from receiver._arrays import Records
 from receiver._errors import InputError
-from receiver._files import read_text, staging
+from receiver._files import read_text
 from receiver._geodesy import to_ecef
+from receiver._staging import settle, staging
 from receiver.formats import _exports as exports
 from receiver.formats import _navigation_tables as navigation
 from receiver.formats._findings import Findings
@@ -43,21 +46,35 @@ def produce(work: Callable[[], Findings], folder: Path | None, inputs: Iterable[
     for path in inputs:
         if path.name in _FILES and path.resolve() == (folder / path.name).resolve():
             raise InputError(f"The results would replace {path}, an input. Choose another folder.")
-    with staging(folder, replaces=_earlier_files(folder)) as scratch:
+    summary = _earlier_summary(folder)
+    with (
+        contextlib.suppress(_KeepEarlierError),
+        staging(folder, _files_of(folder, summary)) as scratch,
+    ):
         findings = work()
+        if findings.stopped_s is not None and summary and not summary.get("interrupted"):
+            raise _KeepEarlierError
         result = tabulate(findings)
         _write(scratch, findings, result)
-    return result
+        return dataclasses.replace(result, _folder=folder)
+    return produce(lambda: findings, folder / "interrupted", inputs)
 
 
-def _earlier_files(folder: Path) -> list[str]:
-    """Of an earlier result, which must not be left among the new. Nothing else is ever removed."""
+class _KeepEarlierError(Exception):
+    """Part of a result does not replace a whole one."""
+
+
+def _earlier_summary(folder: Path) -> dict[str, Any] | None:
     try:
-        _read_summary(folder)
+        return _read_summary(folder)
     except InputError:
-        return []
+        return None
+
+
+def _files_of(folder: Path, summary: dict[str, Any] | None) -> list[str]:
+    """Of an earlier result, which must not be left among the new. Nothing else is ever removed."""
     figures = [path for path in folder.glob(f"{FIGURES}/*") if _FIGURE_NAME.fullmatch(path.name)]
-    return [*_FILES, *(f"{FIGURES}/{path.name}" for path in figures)]
+    return [*_FILES, *(f"{FIGURES}/{path.name}" for path in figures)] if summary else []
 
 
 def _write(folder: Path, findings: Findings, result: Result) -> None:
@@ -95,7 +112,7 @@ def _track_arrays(tracks: Sequence[Track]) -> dict[str, Any]:
             {"name": name}
             | {column: getattr(track, column) for column in _TRACK_COLUMNS}
             | {"sync_period": float(sync_period), "first_symbol_s": first_symbol_s}
-            | {"secondary_code_index": track.secondary_code_index}
+            | {"secondary_code_index": track.secondary_code_index, "cut_s": track.cut_s}
         )
     return {"tracks": make_table(rows)} | arrays
 
@@ -115,6 +132,10 @@ def load(folder: Path) -> Result:
 
 def _read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
+    try:
+        settle(folder)
+    except OSError as error:
+        raise InputError(f"{folder} is half moved into place: {error.strerror}.") from None
     try:
         summary = json.loads(read_text(path))
         is_newer = summary["format_version"] > FORMAT_VERSION
@@ -140,4 +161,5 @@ def _track(row: Records, arrays: dict[str, Any]) -> Track:
     fields: dict[str, Any] = {column: row[column].item() for column in _TRACK_COLUMNS}
     for column in ("sync_period", "secondary_code_index"):
         fields[column] = None if np.isnan(row[column]) else int(row[column])
+    fields["cut_s"] = None if np.isnan(row["cut_s"]) else float(row["cut_s"])
     return Track(**fields, **{part: arrays[f"{row['name']}_{part}"] for part in _TRACK_ARRAYS})

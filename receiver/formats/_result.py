@@ -31,6 +31,7 @@ class Result:
     tracks: list[Track] = field(repr=False)
     _diagnostics: dict[str, NDArray[Any]] = field(repr=False)
     _navigation: NavigationData | Path = field(repr=False)
+    _folder: Path | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return f"<Result: {self.summary['verdict']}>"

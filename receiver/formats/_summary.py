@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,13 @@ from receiver._geodesy import to_geodetic
 from receiver.formats._findings import Findings
 from receiver.formats._navigation_tables import row_of
 from receiver.formats._progress import STAGES, satellite_progress
+from receiver.navigation._gaps import Gap
 from receiver.navigation._store import NavigationData
+from receiver.navigation._timing import gaps_of
+from receiver.recording._recording import Recording
 
 FORMAT_VERSION = 1
+_MOST_GAP_WARNINGS = 5
 
 # What to say when too few satellites reach a stage.
 _ADVICE = {
@@ -43,6 +48,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
         used = {"files": described} if len(described) > 1 else {"recording": described[0]}
         signals = tuple(signal.name for recording in recordings for signal in recording.signals)
         settings = settings.model_copy(update={**used, "signals": signals})
+    gaps = gap_rows(gaps_of(findings.tracks), recordings)
     fix = _fix(findings.solution.fixes) if findings.solution else None
     return {
         "format_version": FORMAT_VERSION,
@@ -51,7 +57,9 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "source": findings.source,
         "duration_s": findings.duration_s,
         "verdict": _verdict(findings, funnel, satellites),
-        "warnings": _warnings(findings, fix),
+        "warnings": _warnings(findings, fix) + gap_warnings(gaps),
+        "interrupted": findings.stopped_s is not None,
+        "gaps": gaps,
         "fix": fix,
         "inter_band_bias_s": findings.solution.inter_band_bias_s if findings.solution else {},
         "funnel": funnel,
@@ -61,6 +69,38 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "settings": settings.model_dump(mode="json", exclude={"threads"}),
         "satellites": satellites,
     }
+
+
+def gap_rows(gaps: Sequence[Gap], recordings: Sequence[Recording]) -> list[dict[str, Any]]:
+    files = {signal.name: file for file in recordings for signal in file.signals}
+    return [
+        {
+            "file": file.path.name,
+            "recording_time_s": round(gap.time_s, 3),
+            "missing_s": None if math.isnan(gap.missing_s) else round(gap.missing_s, 8),
+            "samples": None if math.isnan(gap.missing_s) else round(gap.missing_s * file.rate_hz),
+            "modulo_1_ms": not gap.is_whole,
+        }
+        for gap in gaps
+        if (file := files.get(min(gap.signals)))
+    ]
+
+
+def gap_warnings(rows: Sequence[dict[str, Any]]) -> list[str]:
+    warnings = []
+    for row in rows[:_MOST_GAP_WARNINGS]:
+        size = (
+            ""
+            if row["samples"] is None
+            else f": {row['samples']} ({1000 * row['missing_s']:.4f} ms)"
+        )
+        more = ", or that and whole milliseconds" * (row["modulo_1_ms"] and bool(size))
+        warnings.append(
+            f"{row['file']} lacks samples at {row['recording_time_s']:.3f} s{size}{more}."
+        )
+    if len(rows) > _MOST_GAP_WARNINGS:
+        warnings.append(f"In all, samples were dropped {len(rows)} times. Record at a lower rate.")
+    return warnings
 
 
 def _navigation(data: NavigationData) -> dict[str, Any]:
@@ -125,7 +165,7 @@ def _verdict(findings: Findings, funnel: dict[str, int], satellites: dict[str, A
     counts = ", ".join(f"{funnel[stage]} {stage}" for stage in STAGES).replace(
         " eph", " with an eph"
     )
-    advice = _ADVICE[blocked]
+    advice = findings.advice or _ADVICE[blocked]
     if findings.duration_s and findings.duration_s < _NEEDED_S.get(blocked, 0):
         advice = f"The recording lasts only {findings.duration_s:.3g} s. {advice}"
     return f"No fix: {counts}.{stopped} {advice}"
@@ -133,6 +173,10 @@ def _verdict(findings: Findings, funnel: dict[str, int], satellites: dict[str, A
 
 def _warnings(findings: Findings, fix: dict[str, Any] | None) -> list[str]:
     warnings = list(findings.warnings)
+    if findings.stopped_s is not None:
+        warnings.append(
+            f"The run was interrupted, and covers only the first {findings.stopped_s} s."
+        )
     if findings.week_source == "assumed":
         warnings.append(
             "GPS tells its week only modulo 1024, so the date is assumed to lie between 2010 and "

@@ -4,13 +4,14 @@ import itertools
 import math
 import statistics
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from receiver._time import WEEK_S, nearest
 from receiver.navigation._decode import FORMATS
+from receiver.navigation._gaps import Gap, find_gaps, missing_before_s
 from receiver.navigation._message import Cycle, FoundPage, Page, Stamp, find_pages
 from receiver.signals._catalogue import SIGNALS
 from receiver.tracking._track import Track
@@ -37,6 +38,8 @@ class TimedTrack:
     """The code period at which each page starts."""
     page_inverted: list[bool]
     spans: list[Span]
+    missing_s: float = 0.0
+    """The samples that were dropped before it, which the receiver's clock must count too."""
 
 
 class Epoch(NamedTuple):
@@ -80,7 +83,16 @@ def time_tracks(
             for page, period in zip(pages, periods, strict=True)
         ]
         timed.append(TimedTrack(track, dated, periods, [page.inverted for page in pages], spans))
-    return timed, epoch
+    gaps = gaps_of(timed)
+    return [replace(one, missing_s=missing_before_s(one.track, gaps)) for one in timed], epoch
+
+
+def gaps_of(timed: Sequence[TimedTrack]) -> list[Gap]:
+    zeros_ms = [
+        (one.spans[0].period_zero_ms, one.spans[-1].period_zero_ms) if one.spans else None
+        for one in timed
+    ]
+    return find_gaps([one.track for one in timed], zeros_ms)
 
 
 def _period_of(track: Track, page: FoundPage) -> float:

@@ -122,12 +122,12 @@ def rough_clock(tracks: Sequence[TimedTrack]) -> ReceiverClock | None:
     timed, span = min(firsts, key=lambda first: first[0].track.start_sample)
     origin_s, milliseconds = divmod(span.period_zero_ms, 1000)
     start_s = milliseconds / 1000 - timed.track.start_sample / timed.track.rate_hz
-    return ReceiverClock(origin_s, start_s + _SHORTEST_FLIGHT_S)
+    return ReceiverClock(origin_s, start_s - timed.missing_s + _SHORTEST_FLIGHT_S)
 
 
 def observe(tracks: Sequence[TimedTrack], clock: ReceiverClock, rate_hz: float) -> Observations:
     """Observations whenever the clock reads a multiple of 1 / `rate_hz` in the day."""
-    duration_s = max((timed.track.time_s.max(initial=0) for timed in tracks), default=0)
+    duration_s = max((t.track.time_s.max(initial=0) + t.missing_s for t in tracks), default=0)
     tick_zero_s = clock.origin_s % 86400
     first = math.ceil((tick_zero_s + clock.start_s) * rate_hz)
     last = math.floor((tick_zero_s + clock.start_s + duration_s) * rate_hz)
@@ -152,7 +152,7 @@ def _observe_span(
     column: int,
 ) -> None:
     rows, signal = timed.track.history, SIGNALS[timed.track.signal]
-    row_s = clock.start_s + timed.track.time_s
+    row_s = clock.start_s + timed.missing_s + timed.track.time_s
     counted = (rows["period"] >= span.first_period) & (rows["period"] < span.last_period)
     row_arcs = np.where(timed.track.trusted & counted, timed.track.arcs, -1)
 

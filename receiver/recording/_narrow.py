@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from receiver._arrays import Floats
 from receiver._compile import vector_kernel
-from receiver.recording._formats import format_named
+from receiver.recording._formats import SampleFormat, format_named
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
 
@@ -23,10 +23,14 @@ _ROOM = 1.2  # for the filter's edges
 _LEAST_RATE_HZ = 8e6  # C/A code gains accuracy from its first side lobes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Narrowed(Recording):
     source: Recording
     factor: int
+
+    @property
+    def format(self) -> SampleFormat:
+        return format_named("cf32_le")
 
     def read_values(self, first: int, count: int) -> NDArray[Any]:
         source, width = self.source, self.source.format.values_per_sample
@@ -59,7 +63,6 @@ def streams(recording: Recording, signals: Sequence[Signal]) -> dict[Signal, Rec
         needed_hz = max(_LEAST_RATE_HZ, *(_ROOM * signal.full_width_hz for signal in together))
         if (factor := int(recording.rate_hz / needed_hz)) >= 2:
             changes: dict[str, Any] = {
-                "format": format_named("cf32_le"),
                 "conjugate": False,
                 "rate_hz": recording.rate_hz / factor,
                 "sample_count": recording.sample_count // factor,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver._arrays import Complexes, Floats
+from receiver.recording._interference import Cleaned
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
 
@@ -37,6 +38,8 @@ def usable_bandwidth_hz(recording: Recording, signal: Signal, first_sample: int)
 
 def survey(recording: Recording) -> dict[str, NDArray[Any]]:
     """Spectrum, spectrogram and histogram, from short pieces spread over the whole recording."""
+    if isinstance(recording.store, Cleaned):  # the interference is what one wants to see
+        recording = recording.store.source
     size = min(_PIECE_SAMPLES, recording.sample_count)
     count = min(_PIECES, recording.sample_count // size)
     firsts = np.linspace(0, recording.sample_count - size, count).astype(int)

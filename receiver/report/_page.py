@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 
 from receiver._errors import InputError
-from receiver._files import staging
+from receiver._staging import staging
 from receiver.formats._exports import printable
 from receiver.formats._folder import DEMO_TRUTH, FIGURES, REPORT
 from receiver.formats._result import Result

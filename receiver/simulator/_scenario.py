@@ -6,8 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from receiver._files import read_text
-from receiver._settings import Section, parse_toml, validate
+from receiver._settings import Section, read_toml, validate
 
 
 class Leg(Section):
@@ -76,7 +75,7 @@ class Scenario(Section):
 
 
 def read_scenario(path: Path) -> Scenario:
-    scenario = validate(Scenario, parse_toml(read_text(path), str(path)), str(path))
+    scenario = validate(Scenario, read_toml(path), str(path))
     if scenario.sky.nav is None:
         return scenario
     sky = scenario.sky.model_copy(update={"nav": path.parent / scenario.sky.nav})

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from receiver._arrays import Floats, Records
 from receiver._errors import InputError
-from receiver._files import staging
 from receiver._geodesy import to_geodetic
+from receiver._staging import staging
 from receiver._time import WEEK_S
 from receiver.formats._rinex_writer import write_navigation
 from receiver.formats._table import write_table
 from receiver.navigation._utc import utc_text
 from receiver.positioning._fixes import FIX
-from receiver.recording._metadata import DATA_SUFFIX, META_SUFFIX
+from receiver.recording.metadata._sigmf import DATA_SUFFIX, META_SUFFIX
 from receiver.simulator._front_end import Converter
 from receiver.simulator._scenario import Scenario
 from receiver.simulator._transmitter import KNOT_SAMPLES, Transmitter

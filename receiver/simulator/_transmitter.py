@@ -121,7 +121,7 @@ def _pick(points: Integers, place: float, step: float, ends: Integers, shares: F
 
 @vector_kernel
 def _add_run(
-    run: Floats, before: Floats, after: Floats, shares: Floats, carrier: complex, spin: Floats
+    run: Floats, before: Floats, after: Floats, shares: Floats, carrier: np.complex64, spin: Floats
 ) -> None:
     for n in range(len(run) // 2):
         real = before[2 * n] + shares[n] * (after[2 * n] - before[2 * n])

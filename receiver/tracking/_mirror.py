@@ -4,19 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from receiver.recording._recording import Recording
 from receiver.tracking._tracker import Tracker
 
 _LEAST_SPREAD_HZ = 100.0
 
 
-class MirroredError(Exception):
-    def __init__(self, recording: Recording) -> None:
-        super().__init__(f"The spectrum of {recording.path} is mirrored.")
-        self.recording = recording
-
-
-def check_sense(recording: Recording, trackers: Sequence[Tracker]) -> None:
+def is_mirrored(trackers: Sequence[Tracker]) -> bool:
     """The code cannot be mirrored, so it drifts against such a carrier by twice the Doppler.
 
     A tuning error makes it drift too, but by the same amount on all channels.
@@ -24,7 +17,7 @@ def check_sense(recording: Recording, trackers: Sequence[Tracker]) -> None:
     settled = np.array(
         [(t.doppler_hz, t.code_drift_hz) for t in trackers if t.is_locked and t.age_s > 0.9]
     )
-    if len(settled) >= 2 and settled[:, 0].std() > _LEAST_SPREAD_HZ:
-        doppler_hz, drift_hz = settled.T
-        if np.std(drift_hz + 2 * doppler_hz) < 0.25 * np.std(drift_hz):
-            raise MirroredError(recording)
+    if len(settled) < 2 or settled[:, 0].std() < _LEAST_SPREAD_HZ:
+        return False
+    doppler_hz, drift_hz = settled.T
+    return bool(np.std(drift_hz + 2 * doppler_hz) < 0.25 * np.std(drift_hz))

@@ -8,7 +8,7 @@ from receiver._settings import AcquisitionSettings
 from receiver.acquisition._acquire import Acquisition, Wanted
 from receiver.acquisition._detection import Detection
 from receiver.recording._recording import Recording
-from receiver.signals._catalogue import L1_HZ, SIGNALS
+from receiver.signals._catalogue import L1_HZ
 from receiver.tracking._tracker import Tracker
 
 _ENOUGH_SATELLITES = 6
@@ -22,8 +22,12 @@ class _Loss:
     doppler_hz: float
 
 
-def _l1_doppler_hz(tracker: Tracker) -> float:
-    return tracker.doppler_hz * L1_HZ / SIGNALS[tracker.detection.signal].carrier_hz
+def l1_doppler_hz(tracker: Tracker, before_s: float | None = None) -> float:
+    """Now, or just before a moment from which on the loop may have followed noise."""
+    doppler_hz = tracker.doppler_hz
+    if before_s is not None and len(rows := tracker.rows_since(before_s - 0.05)):
+        doppler_hz = float(rows["doppler_hz"][0])
+    return doppler_hz * L1_HZ / tracker.signal.carrier_hz
 
 
 class Schedule:
@@ -49,11 +53,11 @@ class Schedule:
     def note_ending(self, tracker: Tracker, second: int) -> None:
         key = tracker.detection.satellite, tracker.detection.signal
         if tracker.was_synchronised:
-            self._losses[key] = _Loss(second, _l1_doppler_hz(tracker))
+            self._losses[key] = _Loss(second, l1_doppler_hz(tracker))
 
     def search(self, second: int, active: Sequence[Tracker]) -> list[Detection]:
         busy = {(t.detection.satellite, t.detection.signal) for t in active}
-        locked = {t.detection.satellite: _l1_doppler_hz(t) for t in active if t.is_locked}
+        locked = {t.detection.satellite: l1_doppler_hz(t) for t in active if t.is_locked}
         lost = {
             key: loss.doppler_hz
             for key, loss in self._losses.items()

@@ -1,7 +1,7 @@
 """What tracking leaves behind, and which parts of it can be trusted."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Track:
     secondary_code_index: int | None
     """Which chip of the pilot's secondary code period 0 carried, if that was found."""
     ending: str
-    """end_of_file, lost, no_sync or symbols_moved."""
+    """end_of_file, lost, no_sync, symbols_moved or gap."""
     history: Records
     """One row for each integration."""
     symbols: Floats
@@ -40,6 +40,8 @@ class Track:
     the phase slipped, the sign may be the other way."""
     shape: Records
     """The correlation against the lag, over a short stretch in lock. Empty if there was none."""
+    cut_s: float | None = None
+    """Where samples were dropped, if that ended it."""
 
     @property
     def time_s(self) -> Floats:
@@ -51,6 +53,21 @@ class Track:
         """Whether the carrier was held at some time."""
         rows = np.count_nonzero(self.history["phase_lock"] > PHASE_LOCK_LEVEL)
         return bool(rows >= 5 or self.sync_period is not None)
+
+    def _cut(self, cut_s: float, doubt_s: float) -> "Track":
+        signal = SIGNALS[self.signal]
+        periods = (cut_s - doubt_s - self.start_sample / self.rate_hz) / signal.period_s
+        is_synchronised = self.sync_period is not None and self.sync_period < periods
+        symbols = int((periods - (self.sync_period or 0)) / signal.symbol_periods) * is_synchronised
+        return replace(
+            self,
+            ending="gap",
+            cut_s=cut_s,
+            history=self.history[self.history["period"] < periods - doubt_s / signal.period_s / 2],
+            symbols=self.symbols[:symbols],
+            sync_period=self.sync_period if is_synchronised else None,
+            secondary_code_index=self.secondary_code_index if is_synchronised else None,
+        )
 
     @functools.cached_property
     def trusted(self) -> Booleans:

@@ -35,6 +35,7 @@ class Tracker:
     ) -> None:
         self._recording, self.detection, self._start_sample = recording, detection, start_sample
         signal, prn = SIGNALS[detection.signal], prn_of(detection.satellite)
+        self.signal, self.rate_hz = signal, recording.rate_hz
         stretch = 1 / (1 + detection.doppler_hz / signal.carrier_hz)
         period_samples = signal.period_s * recording.rate_hz * stretch
         replicas = [
@@ -78,7 +79,11 @@ class Tracker:
 
     @property
     def is_locked(self) -> bool:
-        return self.was_synchronised and bool(self._state["phase_lock"] > PHASE_LOCK_LEVEL)
+        return self.was_synchronised and self.holds_phase
+
+    @property
+    def holds_phase(self) -> bool:
+        return bool(self._state["phase_lock"] > PHASE_LOCK_LEVEL)
 
     @property
     def doppler_hz(self) -> float:
@@ -91,6 +96,11 @@ class Tracker:
     @property
     def age_s(self) -> float:
         return float(self._state["code_age_s"])
+
+    def rows_since(self, time_s: float) -> Records:
+        """Of the recent ones."""
+        parts = [rows for rows, _ in self._saved[-2:]] + [self._history[: self._state["row_count"]]]
+        return np.concatenate([rows[rows["sample"] >= time_s * self.rate_hz] for rows in parts])
 
     def advance(self, block: Block) -> None:
         while True:
@@ -108,7 +118,8 @@ class Tracker:
                 return
             self._save()
 
-    def finish(self) -> Track:
+    def finish(self, cut_s: float | None = None, doubt_s: float = 0) -> Track:
+        """If samples were dropped at `cut_s`, only with what surely came before."""
         self._save()
         history, symbols = (np.concatenate(parts) for parts in zip(*self._saved, strict=True))
         plan, start = (
@@ -130,6 +141,8 @@ class Tracker:
             symbols=symbols,
             shape=np.zeros(0, SHAPE),
         )
+        if cut_s is not None:
+            track = track._cut(cut_s, doubt_s)
         shape = measure_shape(self._recording, track, self._replicas, self._states["nco"].copy())
         return dataclasses.replace(track, shape=shape)
 

@@ -65,7 +65,7 @@ def test_metadata_cannot_name_a_file_elsewhere(tmp_path):
     overall = {"core:datatype": "ci8", "core:version": "1.2.0", "core:sample_rate": 4e6}
     metadata = {"global": overall | {"core:dataset": "../outside.bin"}}
     (tmp_path / "inner/a.sigmf-meta").write_text(json.dumps(metadata))
-    with pytest.raises(InputError, match=r"does not exist|not valid SigMF"):
+    with pytest.raises(InputError, match=r"may only name a file beside it"):
         opened(tmp_path / "inner/a.sigmf-meta")
 
 

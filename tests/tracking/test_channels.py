@@ -6,8 +6,8 @@ import pytest
 
 from receiver._settings import Settings
 from receiver.signals._catalogue import E1, L1CA
+from receiver.tracking._receive import track_recordings
 from receiver.tracking._samples import aligned_shorts, read_block
-from receiver.tracking._stream import track_recordings
 from receiver.tracking._tracker import Tracker
 
 from support import acquired, open_recording, received, rms, shared, shared_json, simulated
@@ -151,7 +151,7 @@ def test_neither_threads_nor_block_size_change_a_bit(tmp_path):
     results = []
     for threads, block_frames in ((1, 32), (3, 1), (2, 7)):
         with ThreadPoolExecutor(threads) as pool:
-            _, tracks = track_recordings(
+            _, _, tracks, _ = track_recordings(
                 [recording], wanted, Settings(), pool, block_frames=block_frames
             )
         results.append([(t.start_sample, t.history.tobytes(), t.symbols.tobytes()) for t in tracks])

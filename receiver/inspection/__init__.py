@@ -1,0 +1,1 @@
+"""What a file is, and what is wrong with it, from its samples."""

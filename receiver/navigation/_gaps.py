@@ -1,0 +1,73 @@
+"""How many samples were dropped, from the time that the satellites told before and after."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.signals._catalogue import SIGNALS
+from receiver.tracking._track import Track
+
+_RESUMED_S = 0.3
+
+
+class Gap(NamedTuple):
+    time_s: float
+    """In the recording, to about 10 ms."""
+    signals: frozenset[str]
+    missing_s: float
+    """NaN if no channel went on after it."""
+    is_whole: bool
+    """If not, it may be longer by any number of milliseconds."""
+
+
+def find_gaps(tracks: Sequence[Track], zeros_ms: Sequence[tuple[int, int] | None]) -> list[Gap]:
+    """`zeros_ms` has each track's time for its period 0, as told at its start and at its end."""
+    gaps = []
+    cut = sorted((track.cut_s, k) for k, track in enumerate(tracks) if track.cut_s is not None)
+    for time_s, group in itertools.groupby(cut, lambda pair: pair[0]):
+        members = [k for _, k in group]
+        parts_s, wholes_s = [], []
+        for k in members:
+            resumed = [n for n, track in enumerate(tracks) if _resumes(track, tracks[k], time_s)]
+            for later in sorted(resumed, key=lambda n: tracks[n].start_sample)[:1]:
+                parts_s.append(_lead_s(tracks[k], tracks[later]))
+                if (before := zeros_ms[k]) and (after := zeros_ms[later]):
+                    wholes_s.append(parts_s[-1] + (after[0] - before[1]) / 1000)
+        missing_s = np.nan
+        if wholes_s:
+            missing_s = float(np.median(wholes_s))
+        elif parts_s:  # the median on a circle; a hair under 1 ms is none at all
+            around_s = (np.array(parts_s) - parts_s[0] + 5e-4) % 1e-3 - 5e-4
+            missing_s = max(float(parts_s[0] + np.median(around_s) + 5e-7) % 1e-3 - 5e-7, 0)
+        signals = frozenset(tracks[k].signal for k in members)
+        gaps.append(Gap(time_s, signals, missing_s, bool(wholes_s)))
+    return gaps
+
+
+def _resumes(later: Track, earlier: Track, cut_s: float) -> bool:
+    is_same = (later.satellite, later.signal) == (earlier.satellite, earlier.signal)
+    has_rows = len(earlier.history) > 0
+    return is_same and has_rows and 0 < later.start_sample / later.rate_hz - cut_s < _RESUMED_S
+
+
+def _lead_s(earlier: Track, later: Track) -> float:
+    """How far the later track's count of periods is ahead of the earlier one's, carried on."""
+    signal, last = SIGNALS[earlier.signal], earlier.history[-1]
+    pace = 1 + float(last["doppler_hz"]) / signal.carrier_hz
+    elapsed_s = later.start_sample / later.rate_hz - earlier.time_s[-1]
+    return float(-last["period"] * signal.period_s - elapsed_s * pace)
+
+
+def missing_before_s(track: Track, gaps: Sequence[Gap]) -> float:
+    """The samples known to be missing from its file before it began. Signals tell the file."""
+    carrier_hz = SIGNALS[track.signal].carrier_hz
+    return sum(
+        gap.missing_s
+        for gap in gaps
+        if gap.is_whole
+        and 0 < gap.missing_s < 3600  # beyond that, the epochs in between would fill the memory
+        and gap.time_s < track.start_sample / track.rate_hz
+        and any(SIGNALS[name].carrier_hz == carrier_hz for name in gap.signals)
+    )

@@ -1,0 +1,152 @@
+"""Where the bytes of a recording lie: in a file, in several, or in a compressed one or a pipe."""
+
+import contextlib
+import gzip
+import io
+import re
+import sys
+import tempfile
+import weakref
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver._errors import InputError
+from receiver._files import reading
+
+STANDARD_INPUT = Path("-")
+_GZIP, _ZSTD = b"\x1f\x8b\x08", b"\x28\xb5\x2f\xfd"
+
+
+class Spool:
+    """A temporary copy of what can only be read once and in order. It goes with its last user."""
+
+    def __init__(self) -> None:
+        folder = tempfile.TemporaryDirectory(prefix="gnssrx-")
+        self.path = Path(folder.name) / "samples"
+        weakref.finalize(self, folder.cleanup)
+
+
+_SPOOLS: "weakref.WeakValueDictionary[Any, Spool]" = weakref.WeakValueDictionary()
+
+
+class Extent(NamedTuple):
+    path: Path
+    offset: int
+    size: int
+    spool: Spool | None = None
+
+
+@dataclass(frozen=True)
+class Content:
+    """Stretches of files, as one run of bytes."""
+
+    extents: tuple[Extent, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(extent.size for extent in self.extents)
+
+    def part(self, first: int, size: int | None = None) -> "Content":
+        stop, kept = self.size if size is None else first + size, []
+        for extent in self.extents:
+            low, high = max(first, 0), min(stop, extent.size)
+            if low < high:
+                kept.append(extent._replace(offset=extent.offset + low, size=high - low))
+            first, stop = first - extent.size, stop - extent.size
+        return Content(tuple(kept))
+
+    def read(self, first: int, size: int) -> NDArray[np.uint8]:
+        """As many of these bytes as there are."""
+        pieces = [np.zeros(0, np.uint8)]
+        for path, offset, count, _ in self.part(first, size).extents:
+            with reading(path):
+                pieces.append(np.fromfile(path, np.uint8, count=count, offset=offset))
+            if len(pieces[-1]) < count:
+                raise InputError(f"{path} became shorter while it was being read.")
+        return pieces[1] if len(pieces) == 2 else np.concatenate(pieces)
+
+
+def joined(contents: Sequence[Content]) -> Content:
+    return Content(tuple(extent for content in contents for extent in content.extents))
+
+
+def numbered_files(pattern: Path) -> list[Path]:
+    """Those whose name has a number where the pattern has its `*`, in order and without a gap."""
+    before, _, after = pattern.name.partition("*")
+    shape = re.compile(f"{re.escape(before)}([0-9]+){re.escape(after)}")
+    with reading(pattern.parent):
+        matches = [(shape.fullmatch(path.name), path) for path in pattern.parent.iterdir()]
+    found = sorted((int(match[1]), path) for match, path in matches if match)
+    if not found:
+        raise InputError(f"No file matches {pattern}, with a number in place of the *.")
+    for wanted, (number, path) in enumerate(found, found[0][0]):
+        if number != wanted:
+            raise InputError(f"Part {wanted} of {pattern} should come next, not {path.name}.")
+    return [path for _, path in found]
+
+
+def content_of(path: Path) -> Content:
+    """All of a file, unpacked if need be."""
+    if path == STANDARD_INPUT:
+        return _spooled(path, ("-", id(sys.stdin)))
+    with reading(path):
+        facts = path.stat()
+        if path.is_fifo():
+            return _spooled(path, (path, facts.st_ino))
+        with path.open("rb") as file:
+            is_packed, size = file.read(4).startswith((_GZIP, _ZSTD)), file.seek(0, 2)
+    if is_packed:
+        return _spooled(path, (path.resolve(), facts.st_mtime_ns, size))
+    return Content((Extent(path, 0, size),))
+
+
+def _spooled(path: Path, key: object) -> Content:
+    if (spool := _SPOOLS.get(key)) is None:
+        try:
+            spool = Spool()
+            with spool.path.open("wb") as copy:
+                copy.writelines(_pieces(path))
+        except OSError as error:
+            raise InputError(
+                f"Cannot unpack {path} into {tempfile.gettempdir()}: {error.strerror or error}. "
+                "Set TMPDIR to a folder with room."
+            ) from None
+        _SPOOLS[key] = spool
+    return Content((Extent(spool.path, 0, spool.path.stat().st_size, spool),))
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    import zstandard
+
+    with reading(path), contextlib.ExitStack() as stack:
+        raw: Any = (
+            sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(path.open("rb"))
+        )
+        file = raw if hasattr(raw, "peek") else io.BufferedReader(raw)
+        try:
+            if file.peek(4).startswith(_ZSTD):
+                yield from _zstd_pieces(file)
+            else:
+                plain = gzip.GzipFile(fileobj=file) if file.peek(3).startswith(_GZIP) else file
+                yield from iter(lambda: plain.read(1 << 20), b"")
+        except (EOFError, zlib.error, gzip.BadGzipFile, zstandard.ZstdError):
+            raise InputError(f"{path} is compressed, but cut or damaged. Fetch it again.") from None
+
+
+def _zstd_pieces(file: IO[bytes]) -> Iterator[bytes]:
+    """Frame by frame, as the library's own reader takes a cut file for a whole one."""
+    import zstandard
+
+    frame, left = None, b""
+    while left := left or file.read(4096):  # small, for a byte can unpack to 32 kB
+        frame = frame or zstandard.ZstdDecompressor().decompressobj()
+        yield frame.decompress(left)
+        frame, left = (None, frame.unused_data) if frame.eof else (frame, b"")
+    if frame:
+        raise EOFError
