@@ -132,6 +132,7 @@ def test_two_files_remove_30_m_of_ionosphere_and_measure_it(tmp_path, second, ra
     assert gnssrx("run", high.recording, low.recording, *nav, "-o", tmp_path / "out").exit_code == 0
 
     result = receiver.load(tmp_path / "out")
+    assert result.summary["warnings"] == []
     fixes = result.fixes[result.fixes["satellites"] == 8]
     print(f"E1+{second}: {np.linalg.norm(errors_m(fixes, high.truth), axis=1).max():.2f} m")
     assert (len(fixes) > 25, set(fixes["iono"])) == (True, {"dual"})

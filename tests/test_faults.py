@@ -187,7 +187,7 @@ def test_interference_30_db_above_the_noise_costs_under_2_db(tmp_path, quiet, ki
 def test_junk_at_the_start_is_passed_over(tmp_path, run, kiel_truth):
     junk = np.r_[np.zeros(200_000, np.uint8), np.random.default_rng(0).integers(0, 256, 300_000)]
     np.r_[junk.astype(np.uint8), kiel_bytes(4, SKIP_S - 1)].tofile(tmp_path / "a")
-    result = run(tmp_path / "a", **KIEL, **ONLY)
+    result = run(tmp_path / "a", **KIEL, satellites=ONLY["satellites"])
     assert result.fixes["recording_time_s"][0] < 1.5
     assert np.median(errors_m(result, kiel_truth)) < 3
     outcome = gnssrx(

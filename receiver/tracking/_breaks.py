@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Floats, Integers, Records, window_sums
+from receiver._arrays import Floats, Integers, Records, centred_sums, window_sums
 from receiver.acquisition._detection import Detection
 from receiver.signals._catalogue import SIGNALS
 from receiver.tracking._tracker import Tracker
@@ -17,6 +17,7 @@ from receiver.tracking._tracker import Tracker
 HINDSIGHT_S = 0.15
 """How much must have been tracked after a moment, to judge it."""
 _STRONG_SNR = 10.0
+_NOISE_PERIODS = 8  # until the noise is known well enough for rows to be compared
 _COLLAPSE = 0.35
 _LEAST_JUMP_CYCLES = 0.08
 _TOGETHER_S = 0.045
@@ -56,13 +57,16 @@ def find_break(trackers: Sequence[Tracker], after_s: float, before_s: float) -> 
         if len(signs) >= needed:
             time_s = float(np.median([sign.time_s - sign.row_s / 2 for sign in signs]))
             proofs = sum(sign.lasts or sign.jump_cycles != 0 for sign in signs)
-            return Break(time_s, float(np.median([s.row_s for s in signs])), proofs >= needed)
+            return Break(
+                time_s, float(np.median([s.row_s for s in signs])), proofs >= max(needed, 2)
+            )
     return None
 
 
 def _signs(tracker: Tracker, after_s: float) -> list[_Sign] | None:
     """None for a channel that was never strong enough to tell."""
     rows = tracker.rows_since(after_s - HINDSIGHT_S)
+    rows = rows[rows["period"] >= _NOISE_PERIODS]
     if len(rows) < 4:
         return None
     snr, periods = np.abs(rows["prompt"]).astype(float) ** 2, _lengths(rows)
@@ -79,6 +83,9 @@ def _signs(tracker: Tracker, after_s: float) -> list[_Sign] | None:
     step = (np.diff(rows["phase_error_cycles"], prepend=0) + 0.25) % 0.5 - 0.25
     weakest = np.minimum(snr, np.roll(snr, 1))
     jumped = (weakest > _STRONG_SNR) & (np.roll(rows["phase_lock"], 1) > 0.85)
+    # The phase is set anew at the sync, and on leaving a side peak.
+    is_reset = rows["side_peak"] | np.diff(rows["synchronised"], prepend=rows["synchronised"][0])
+    jumped &= centred_sums(is_reset, 2) == 0
     jumped &= np.abs(step) > np.maximum(_LEAST_JUMP_CYCLES, 0.8 / np.sqrt(weakest + 1))  # 5 sigma
     return [
         _Sign(time_s[k], row_s[k], 0.0 if collapsed[k] else step[k], collapsed[k] and lasts[k])

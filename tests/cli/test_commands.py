@@ -97,7 +97,7 @@ def bad(tmp_path_factory, brief):
         (["raw", "--format", "ci9", "--rate", "4e6"], "Unknown sample format 'ci9'"),
         (["raw", "--format", "ci16", "--rate", "4e6"], "ci16_le"),
         (["raw", "--format", "ci8", "--rate", "4"], "rate_hz cannot be 4.0"),
-        (["raw", "--format", "ci8", "--rate", "nan"], "rate_hz cannot be nan"),
+        (["raw", "--format", "ci8", "--rate", "nan"], "'nan' is not a frequency"),
         (["raw", *RAW, "--if", "3e6"], "outside what 4 Msps can hold"),
         (["raw", *RAW, "--center", "1227.6e6"], "outside what 4 Msps can hold"),
         (["raw", *RAW, "--if", "0", "--center", "1575.42e6"], "not both"),
