@@ -53,7 +53,7 @@ def settle(folder: Path) -> None:
     finished = folder / _FINISHED
     if finished.is_symlink() or not finished.is_dir():
         return
-    with contextlib.suppress(FileNotFoundError, ValueError):
+    with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
         for name in json.loads((finished / _OUTDATED).read_text()):
             if (folder / name).parent.resolve().is_relative_to(folder.resolve()):
                 (folder / name).unlink(missing_ok=True)

@@ -116,7 +116,7 @@ def test_two_files_remove_30_m_of_ionosphere_and_measure_it(tmp_path, second, ra
         "iono": "none",
         "cn0_dbhz": 52,
     }
-    both = {"start_utc": "2025-03-14T09:29:46.5Z", "duration_s": 3, "sky": sky}
+    both = {"start_utc": "2025-03-14T09:29:46.5Z", "duration_s": 5, "sky": sky}
     low = simulated(
         tmp_path,
         "low",
