@@ -119,13 +119,18 @@ def store_ionosphere(data: NavigationData, fields: Fields, time_s: int) -> None:
 
 
 def store_ggto(data: NavigationData, fields: Fields, time_s: int) -> None:
+    store_offset(data, "GAGP", fields, time_s, is_valid=not NO_GGTO.items() <= fields.items())
+
+
+def store_offset(
+    data: NavigationData, name: str, fields: Fields, time_s: int, is_valid: bool
+) -> None:
     """A withdrawal is stored too, as NaN, so that the value before it is no longer used."""
-    is_withdrawn = NO_GGTO.items() <= fields.items()
     week = nearest(fields["ggto_week"], 64, time_s // WEEK_S)
     offset = TimeOffset(
         received_s=time_s,
         reference_s=week * WEEK_S + fields["ggto_tow_s"],
-        a0_s=math.nan if is_withdrawn else fields["ggto_a0_s"],
+        a0_s=fields["ggto_a0_s"] if is_valid else math.nan,
         a1=fields["ggto_a1"],
     )
-    add_news(data.offsets["GAGP"], offset)
+    add_news(data.offsets[name], offset)

@@ -12,19 +12,18 @@ from typing import NamedTuple
 
 from receiver._time import WEEK_S, nearest
 from receiver.navigation import _giove_packets as packets
+from receiver.navigation._galileo import store_ionosphere, store_offset
 from receiver.navigation._giove_pages import STREAMS, Stream
 from receiver.navigation._layout import Fields
 from receiver.navigation._message import Coding, Count, Format, Page
 from receiver.navigation._records import (
     BroadcastField,
     Ephemeris,
-    NeQuick,
     Status,
-    TimeOffset,
     is_orbit,
     record,
 )
-from receiver.navigation._store import NavigationData, add_news
+from receiver.navigation._store import NavigationData
 from receiver.signals._giove import GIOVE
 from receiver.signals._signal import Message
 
@@ -130,16 +129,9 @@ def _store_system(data: NavigationData, recent: Sequence[_Copy], time_s: int) ->
     if any(c.fields.get("sqrt_a") == 0 or c.fields.get("data_health") == _EMPTY for c in recent):
         return
     if fields := _one_issue(recent, packets.IONOSPHERE):
-        add_news(data.nequick, record(NeQuick, fields, received_s=time_s))
+        store_ionosphere(data, fields, time_s)
     if fields := _one_issue(recent, packets.GGTO):
-        week = nearest(fields["ggto_week"], 64, time_s // WEEK_S)
-        offset = TimeOffset(
-            received_s=time_s,
-            reference_s=week * WEEK_S + fields["ggto_tow_s"],
-            a0_s=fields["ggto_a0_s"] if fields["ggto_valid"] else math.nan,
-            a1=fields["ggto_a1"],
-        )
-        add_news(data.offsets[GIOVE.guest_offset], offset)
+        store_offset(data, GIOVE.guest_offset, fields, time_s, bool(fields["ggto_valid"]))
 
 
 def _format(stream: Stream) -> Format:

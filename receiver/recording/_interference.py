@@ -66,7 +66,7 @@ def find_interference(recording: Recording) -> Interference:
 
 def without_interference(recording: Recording) -> Recording:
     """The recording itself, if it has none: filtering takes longer than tracking."""
-    if not recording.settings.remove_interference or "interference" in recording.corrections:
+    if not recording.settings.remove_interference:
         return recording
     if not (text := find_interference(recording).text):
         return recording
