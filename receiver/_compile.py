@@ -14,9 +14,18 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Counting references to arrays takes an atomic operation each time, and a part allocates none.
+_PART = {
+    "error_model": "numpy",
+    "forceinline": True,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
 
 def cache_folder() -> Path:
-    """Where machine code and FFT plans are kept."""
+    """Where machine code is kept."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     return Path(chosen) / "gnssrx" if chosen else platformdirs.user_cache_path("gnssrx")
 
@@ -29,6 +38,11 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums the compiler may reorder, which it needs to vectorise them."""
     return _cached(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """A part of other kernels, which Python never calls. Its vectors then stay in registers."""
+    return numba.njit(**_PART)(function)
 
 
 def _cached(function: Function, fastmath: bool | set[str]) -> Function:
@@ -48,7 +62,8 @@ def _cached(function: Function, fastmath: bool | set[str]) -> Function:
 
 @functools.cache
 def _fingerprint(stage: Path) -> str:
-    source = b"".join(path.read_bytes() for path in sorted(stage.glob("*.py")))
+    paths = [*sorted(stage.glob("*.py")), Path(__file__).with_name("_lanes.py")]
+    source = b"".join(path.read_bytes() for path in paths)
     return f"{stage.name}-{hashlib.sha256(source).hexdigest()[:12]}"
 
 

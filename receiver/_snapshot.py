@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -10,7 +11,7 @@ import numpy as np
 from receiver._arrays import Floats
 from receiver._errors import InputError, NoFixError
 from receiver._geodesy import SPEED_OF_LIGHT_MPS, to_ecef, to_enu, to_geodetic
-from receiver._settings import Settings
+from receiver._settings import Settings, thread_count
 from receiver._time import from_utc
 from receiver.acquisition._assisted import acquire_assisted
 from receiver.acquisition._baseband import Baseband, read_basebands
@@ -90,7 +91,8 @@ def snapshot(
         for signal in basebands
     }
     limits = settings.acquisition.max_doppler_hz, settings.acquisition.false_alarm_probability
-    outcomes, offset_hz = acquire_assisted(list(basebands.values()), predictions, *limits)
+    with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
+        outcomes, offset_hz = acquire_assisted(list(basebands.values()), predictions, *limits, pool)
     by_source = {(outcome.satellite, outcome.signal): outcome for outcome in outcomes}
     outcomes = [by_source[source.satellite, source.signal.name] for source in sources]
     bands = [basebands[source.signal] for source in sources]

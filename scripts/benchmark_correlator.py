@@ -13,10 +13,11 @@ from typing import Any
 import numba
 import numpy as np
 
+from receiver._lanes import aligned_shorts
 from receiver.signals._catalogue import E1
 from receiver.tracking._correlator import NCO, TAP_COUNT, correlate, make_workspace
 from receiver.tracking._replica import make_replica
-from receiver.tracking._samples import Block, aligned_shorts
+from receiver.tracking._samples import Block
 
 PERIODS = 120
 DOPPLER_HZ = 1234.5

@@ -13,10 +13,10 @@ from receiver._settings import AcquisitionSettings
 from receiver.acquisition._baseband import Baseband, read_basebands
 from receiver.acquisition._detection import Detection, judge
 from receiver.acquisition._partial import search_partial
-from receiver.acquisition._search import Search, search_size
+from receiver.acquisition._search import Search, search_size, strongest_first
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import L1_HZ, SEARCHED, system_of
-from receiver.signals._signal import Signal, prn_of
+from receiver.signals._signal import Signal
 
 Wanted = Mapping[Signal, Sequence[str]]
 
@@ -164,15 +164,9 @@ class Acquisition:
             int(depth.least_search_s / signal.period_s),
             1,
         )
-        lows_hz, highs_hz = zip(*windows_hz.values(), strict=True)
-        search = Search(baseband, blocks, (min(lows_hz), max(highs_hz)))
-        rows = [search.rows(*window_hz) for window_hz in windows_hz.values()]
-        looks = dict(
-            zip(windows_hz, self._pool.map(search.look, map(prn_of, windows_hz), rows), strict=True)
-        )
         # Strongest first, for each one found is cancelled before the weaker ones are judged.
-        for name, look in sorted(looks.items(), key=lambda item: item[1].peaks[0], reverse=True):
-            chance = self._settings.false_alarm_probability / (search.size * len(look.peaks))
+        for name, look in strongest_first(Search(baseband, blocks, windows_hz).looks(self._pool)):
+            chance = self._settings.false_alarm_probability / look.cells
             outcome = judge(
                 baseband, name, look.candidates(depth.candidates), depth.verify_s, chance
             )

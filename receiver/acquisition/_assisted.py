@@ -1,14 +1,15 @@
 """Acquisition when each satellite's Doppler is known, but for the receiver's frequency error."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 
 from receiver._arrays import Floats
 from receiver.acquisition._baseband import Baseband
 from receiver.acquisition._detection import Detection, judge
-from receiver.acquisition._search import Search, search_size
-from receiver.signals._signal import Signal, prn_of
+from receiver.acquisition._search import Search, Window, search_size, strongest_first
+from receiver.signals._signal import Signal
 
 _DOPPLER_DOUBT_HZ = 250.0  # from a place 50 km out, and from moving at road speeds
 _OFFSET_SEARCH_POINTS = 32768
@@ -24,28 +25,24 @@ def acquire_assisted(
     predictions: Predictions,
     max_offset_hz: float,
     false_alarm: float,
+    pool: Executor,
 ) -> tuple[list[Detection], float]:
     """Each satellite's outcome, with code starts in baseband samples; and the frequency error."""
     basebands = sorted(
         (baseband for baseband in basebands if predictions[baseband.signal]),
         key=lambda baseband: (len(predictions[baseband.signal]) < 4, search_size(baseband.signal)),
     )
-    offset_hz = _common_offset_hz(basebands[0], predictions[basebands[0].signal], max_offset_hz)
+    offset_hz = _common_offset_hz(
+        basebands[0], predictions[basebands[0].signal], max_offset_hz, pool
+    )
     outcomes: list[Detection] = []
     for baseband in basebands:
         signal = baseband.signal
         # Until a satellite has confirmed it, the offset is good only to the first search's step.
         doubt_hz = _DOPPLER_DOUBT_HZ + 0.5 / (signal if outcomes else basebands[0].signal).period_s
-        expected_hz = {name: hz + offset_hz for name, hz in predictions[signal].items()}
-        window_hz = min(expected_hz.values()) - doubt_hz, max(expected_hz.values()) + doubt_hz
-        search = Search(baseband, baseband.periods, window_hz)
-        looks = {
-            name: search.look(prn_of(name), search.rows(hz - doubt_hz, hz + doubt_hz))
-            for name, hz in expected_hz.items()
-        }
-        for name in sorted(looks, key=lambda name: looks[name].peaks[0], reverse=True):
-            candidates = looks[name].candidates(_CANDIDATES)
-            chance = false_alarm / (search.size * len(looks[name].peaks))
+        windows = _windows(predictions[signal], offset_hz, doubt_hz)
+        for name, look in strongest_first(Search(baseband, baseband.periods, windows).looks(pool)):
+            candidates, chance = look.candidates(_CANDIDATES), false_alarm / look.cells
             outcomes.append(judge(baseband, name, candidates, baseband.duration_s, chance))
         errors_hz = [
             outcome.doppler_hz - dopplers_hz[outcome.satellite]
@@ -58,20 +55,25 @@ def acquire_assisted(
     return outcomes, offset_hz
 
 
+def _windows(
+    dopplers_hz: Mapping[str, float], offset_hz: float, reach_hz: float
+) -> dict[str, Window]:
+    return {
+        name: (hz + offset_hz - reach_hz, hz + offset_hz + reach_hz)
+        for name, hz in dopplers_hz.items()
+    }
+
+
 def _common_offset_hz(
-    baseband: Baseband, dopplers_hz: Mapping[str, float], limit_hz: float
+    baseband: Baseband, dopplers_hz: Mapping[str, float], limit_hz: float, pool: Executor
 ) -> float:
     """The offset at which the satellites' peaks, all taken together, are highest."""
-    window_hz = min(dopplers_hz.values()) - limit_hz, max(dopplers_hz.values()) + limit_hz
-    search = Search(
-        baseband, max(1, _OFFSET_SEARCH_POINTS // search_size(baseband.signal)), window_hz
-    )
+    blocks = max(1, _OFFSET_SEARCH_POINTS // search_size(baseband.signal))
+    looks = Search(baseband, blocks, _windows(dopplers_hz, 0, limit_hz)).looks(pool)
     offsets_hz = np.arange(-limit_hz, limit_hz, 25.0)
     score: Floats = np.zeros(len(offsets_hz))
     for name, doppler_hz in dopplers_hz.items():
-        surface = search.look(
-            prn_of(name), search.rows(doppler_hz - limit_hz, doppler_hz + limit_hz)
-        ).surface
+        surface = looks[name].surface
         # The logarithm keeps one strong satellite, or its mirror image, from outvoting the rest.
         heights = np.log(surface.heights.max(axis=1) + 1)
         score += np.interp(doppler_hz + offsets_hz, surface.dopplers_hz, heights)

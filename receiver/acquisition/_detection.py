@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from receiver.acquisition._baseband import Baseband
+from receiver.acquisition._gamma import gamma_quantile
 from receiver.acquisition._refine import Correlator
 from receiver.acquisition._search import Candidate, Surface
 from receiver.signals._signal import prn_of
@@ -57,8 +58,10 @@ def judge(
     statistic = power / correlator.terms / (noise or np.inf)
     if statistic - 1 > 0.6 * (threshold - 1):  # refinement can still gain 2 dB
         best = correlator.refine(best)
+        statistic = correlator.power(best) / correlator.terms / noise
+    if statistic - 1 > 0.85 * (threshold - 1):
         profile = correlator.profile(best)
-        statistic = correlator.power(best) / correlator.terms / profile.noise
+        statistic *= noise / profile.noise
         # Cross-correlation repeats in every period, so it keeps the long tail of a single square.
         clutter = profile.clutter * (_threshold(1, chance, real_noise=False) - 1)
         threshold = 1 + float(np.hypot(threshold - 1, clutter))
@@ -90,7 +93,5 @@ def _threshold(terms: int, chance: float, real_noise: bool) -> float:
 
     Real noise has half the degrees of freedom of complex noise, and so a longer tail.
     """
-    from scipy.special import gammainccinv
-
     shape = terms / 2 if real_noise else terms
-    return float(gammainccinv(shape, chance) / shape)
+    return gamma_quantile(shape, chance) / shape

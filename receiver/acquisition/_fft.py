@@ -1,41 +1,168 @@
-"""FFTW plans. Measuring one takes a while, so what FFTW learns is kept between runs."""
+"""The search's inner loop: multiply two spectra, transform back, and add up the power.
 
-import contextlib
+It is a decimation-in-frequency FFT on 32 lanes of 16 bits, in place, whose output is left in
+scrambled order: a sum of powers does not mind. Each pass halves its values, which keeps noise at a
+steady level, and rounding adds under 0.01 dB to it.
+
+A complex array is stored as pairs of vectors: 32 real parts, then their 32 imaginary parts.
+"""
+
 import functools
-import os
-import threading
 from typing import Any
 
-from receiver._compile import cache_folder
+import numpy as np
 
-_planning = threading.Lock()
-_WISDOM_FILE = "fftw-wisdom"
+from receiver._arrays import Complexes, Floats, Integers
+from receiver._compile import inlined, kernel
+from receiver._lanes import (
+    LANES,
+    Shorts,
+    add,
+    add_power,
+    aligned_shorts,
+    halve,
+    interleave,
+    load,
+    multiply_high,
+    store,
+    subtract,
+)
+
+PAIR = 2 * LANES
+FULL_SCALE = 32767
+_LANE_STAGES = 5
+
+Vector = tuple[Any, Any]
+"""The real and the imaginary lanes."""
 
 
-def inverse_plan(rows: int, size: int) -> Any:
-    """An inverse FFT of each row, from the plan's `input_array` to its `output_array`."""
-    import pyfftw
-
-    source, result = (pyfftw.zeros_aligned((rows, size), "complex64") for _ in range(2))
-    make = functools.partial(pyfftw.FFTW, source, result, direction="FFTW_BACKWARD")
-    flags = ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
-    with _planning:
-        _load_wisdom()
-        try:
-            return make(flags=(*flags, "FFTW_WISDOM_ONLY"))
-        except RuntimeError:
-            plan = make(flags=flags)
-        with contextlib.suppress(OSError):
-            cache_folder().mkdir(parents=True, exist_ok=True)
-            draft = cache_folder() / f"{_WISDOM_FILE}.{os.getpid()}"
-            draft.write_bytes(pyfftw.export_wisdom()[1])  # single precision
-            draft.replace(cache_folder() / _WISDOM_FILE)
-        return plan
+def packed(values: Complexes) -> Shorts:
+    """Rows of complex values within full scale, as the kernels want them."""
+    rows, count = values.shape
+    result = aligned_shorts(rows, 2 * count)
+    parts = np.ascontiguousarray(values, np.complex64).view(np.float32).reshape(rows, -1, LANES, 2)
+    result[:, : 2 * count] = np.rint(parts).swapaxes(2, 3).reshape(rows, -1)
+    return result
 
 
 @functools.cache
-def _load_wisdom() -> None:
-    import pyfftw
+def twiddles(size: int) -> Shorts:
+    """In the order in which they are used: those within the vectors first, then pass by pass."""
+    lane = np.arange(LANES)
+    cycles = [(lane >> stage + 1) / (LANES >> stage) for stage in range(_LANE_STAGES - 1)]
+    if size.bit_length() % 2:  # an odd number of stages across the vectors
+        cycles.append(np.arange(size // 2) / size)
+        size //= 2
+    while size > LANES:
+        first = np.arange(size // 4).reshape(-1, 1, LANES) / size
+        cycles.append((first * np.array([2, 1, 3])[:, None]).ravel())
+        size //= 4
+    return packed(FULL_SCALE * np.exp(2j * np.pi * np.concatenate(cycles))[None])[0]
 
-    with contextlib.suppress(OSError):
-        pyfftw.import_wisdom((b"", (cache_folder() / _WISDOM_FILE).read_bytes(), b""))
+
+@functools.cache
+def lags(size: int) -> Integers:
+    """The lag at each place of the output. A place modulo 64 fixes the top six bits of its lag."""
+    bits = size.bit_length() - 1
+    place = np.arange(size)
+    unshuffled = place & ~(PAIR - 1) | (place & LANES - 1) << 1 | place >> _LANE_STAGES & 1
+    return np.sum([(unshuffled >> bit & 1) << bits - 1 - bit for bit in range(bits)], axis=0)
+
+
+@kernel
+def add_correlation_power(
+    spectrum: Shorts, code: Shorts, turns: Shorts, work: Shorts, power: Floats
+) -> None:
+    span = 2 * len(power)
+    for at in range(0, span, PAIR):
+        _put(work, at, _times(_get(spectrum, at), _get(code, at)))
+    turn = (_LANE_STAGES - 1) * PAIR
+    if span & 0x2AAAAAAA:
+        span //= 2
+        _split_in_two(work, span, turns, turn)
+        turn += span
+    while span > PAIR:
+        span //= 4
+        for first in range(0, 2 * len(power), 4 * span):
+            _split_in_four(work, first, span, turns, turn)
+        turn += 3 * span
+    _finish_within_vectors(work, turns, power)
+
+
+@inlined
+def _split_in_two(work: Shorts, span: int, turns: Shorts, turn: int) -> None:
+    for k in range(0, span, PAIR):
+        a, b = _get(work, k), _get(work, k + span)
+        _put(work, k, _half(_plus(a, b)))
+        _put(work, k + span, _times(_minus(a, b), _get(turns, turn + k)))
+
+
+@inlined
+def _split_in_four(work: Shorts, first: int, span: int, turns: Shorts, turn: int) -> None:
+    for k in range(0, span, PAIR):
+        at, own = first + k, turn + 3 * k
+        a, b = _get(work, at), _get(work, at + span)
+        c, d = _get(work, at + 2 * span), _get(work, at + 3 * span)
+        even, odd = _plus(a, c), _plus(b, d)
+        _put(work, at, _half(_plus(even, odd)))
+        _put(work, at + span, _times(_minus(even, odd), _get(turns, own)))
+        even, odd = _minus(a, c), _minus(b, d)
+        ahead = subtract(even[0], odd[1]), add(even[1], odd[0])  # even + j odd
+        behind = add(even[0], odd[1]), subtract(even[1], odd[0])
+        _put(work, at + 2 * span, _times(ahead, _get(turns, own + PAIR)))
+        _put(work, at + 3 * span, _times(behind, _get(turns, own + 2 * PAIR)))
+
+
+@inlined
+def _finish_within_vectors(work: Shorts, turns: Shorts, power: Floats) -> None:
+    """Interleaving two vectors puts the partners of the next stage in the same lane."""
+    for at in range(0, len(power), PAIR):
+        a, b = _get(work, 2 * at), _get(work, 2 * at + PAIR)
+        for stage in range(_LANE_STAGES - 1):
+            a, b = _interleaved(a, b)
+            a, b = _half(_plus(a, b)), _times(_minus(a, b), _get(turns, stage * PAIR))
+        a, b = _interleaved(a, b)
+        a, b = _plus(a, b), _minus(a, b)
+        add_power(power, at, a[0], a[1])
+        add_power(power, at + LANES, b[0], b[1])
+
+
+@inlined
+def _get(array: Shorts, at: int) -> Vector:
+    return load(array, at), load(array, at + LANES)
+
+
+@inlined
+def _put(array: Shorts, at: int, a: Vector) -> None:
+    store(array, at, a[0])
+    store(array, at + LANES, a[1])
+
+
+@inlined
+def _plus(a: Vector, b: Vector) -> Vector:
+    return add(a[0], b[0]), add(a[1], b[1])
+
+
+@inlined
+def _minus(a: Vector, b: Vector) -> Vector:
+    return subtract(a[0], b[0]), subtract(a[1], b[1])
+
+
+@inlined
+def _half(a: Vector) -> Vector:
+    return halve(a[0]), halve(a[1])
+
+
+@inlined
+def _times(a: Vector, b: Vector) -> Vector:
+    """Halved, if `b` is at full scale."""
+    return (
+        subtract(multiply_high(a[0], b[0]), multiply_high(a[1], b[1])),
+        add(multiply_high(a[0], b[1]), multiply_high(a[1], b[0])),
+    )
+
+
+@inlined
+def _interleaved(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    real, imaginary = interleave(a[0], b[0]), interleave(a[1], b[1])
+    return (real[0], imaginary[0]), (real[1], imaginary[1])

@@ -9,10 +9,10 @@ import numpy as np
 
 from receiver.acquisition._baseband import read_basebands
 from receiver.acquisition._detection import Detection, judge
-from receiver.acquisition._search import Search, search_size
+from receiver.acquisition._search import Search, search_size, strongest_first
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import L1_HZ, L1CA, satellites_of
-from receiver.signals._signal import Signal, prn_of
+from receiver.signals._signal import Signal
 
 LARGEST_ERROR = 66e-6  # 60 ppm, and a satellite's Doppler
 _LOOK_S = 0.008  # in which such an error moves C/A code by half a chip
@@ -43,11 +43,10 @@ def strongest(
     if not baseband.periods:
         return []
     names = satellites or satellites_of(signal.system)
-    search = Search(baseband, baseband.periods, window_hz)
-    looks = zip(names, pool.map(search.look, map(prn_of, names)), strict=True)
+    looks = Search(baseband, baseband.periods, dict.fromkeys(names, window_hz)).looks(pool)
     found = []
-    for name, look in sorted(looks, key=lambda pair: pair[1].peaks[0], reverse=True)[:6]:
-        chance = _FALSE_ALARM / (search.size * len(look.peaks))
+    for name, look in strongest_first(looks)[:6]:
+        chance = _FALSE_ALARM / look.cells
         if (one := judge(baseband, name, look.candidates(2), baseband.duration_s, chance)).found:
             start = baseband.recording_sample(one.code_start_sample)
             found.append(replace(one, code_start_sample=start))

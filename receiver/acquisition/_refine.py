@@ -4,19 +4,25 @@ Aligned periods hold no symbol transition. The sums are kept in parts of a perio
 Dopplers can be tried without going through the samples again.
 """
 
+import cmath
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Complexes, Floats, Integers, parabola_peak
+from receiver._arrays import Complexes, Floats, parabola_peak
 from receiver._compile import vector_kernel
-from receiver.acquisition._baseband import Baseband, tone
+from receiver.acquisition._baseband import Baseband, tone, tone_planes
 from receiver.acquisition._search import Candidate
+from receiver.signals._signal import Signal
 from receiver.signals._waveform import piece_phases, piece_spectra
 
 _PARTS = 8  # of a code period
+_PART_TURNS = -2j * np.pi * (np.arange(_PARTS)[:, None] + 0.5) / _PARTS
 _FRACTIONS = 4  # replicas for each sample of delay
 _SIDE_PEAK_REACH_CHIPS = 0.8
+_CENTRE, _NEIGHBOURS = np.zeros(1), np.linspace(-1, 1, 9)  # Dopplers, in cycles a period
 
 
 class Profile(NamedTuple):
@@ -35,7 +41,7 @@ class Correlator:
         self.baseband = baseband
         self.periods = min(periods, baseband.periods)
         self._spectra = piece_spectra(baseband.signal, prn, baseband.period_samples)
-        self._replicas: dict[int, Floats] = {}
+        self._prn = prn
 
     @property
     def terms(self) -> int:
@@ -47,19 +53,18 @@ class Correlator:
 
         A coarse look rounds the code phase to a sample, and tries the neighbouring Dopplers too.
         """
-        offsets = np.zeros(1) if fine else np.linspace(-1, 1, 9)
-        sums = self._period_sums(candidate, offsets / self.baseband.signal.period_s, fine)
-        return float((np.abs(sums) ** 2).sum(axis=(1, 2)).max())
+        sums = self._period_sums(candidate, _CENTRE if fine else _NEIGHBOURS, fine)
+        return float((sums.real**2 + sums.imag**2).sum(axis=(0, 1)).max())
 
     def refine(self, candidate: Candidate) -> Candidate:
-        candidate = self._refine_doppler(candidate)
+        candidate = self._refine_doppler(candidate, 1.0)
         # The search may have hit a side peak of a BOC signal, so look well to either side first.
         signal = self.baseband.signal
         reach_chips = _SIDE_PEAK_REACH_CHIPS if signal.data.subcarriers[0].cycles_per_chip else 0.3
         reach = reach_chips * self.baseband.period_samples / signal.code_length
         candidate = self._refine_start(candidate, 1, reach)
         candidate = self._refine_start(candidate, 1 / _FRACTIONS, 0.5)
-        return self._refine_doppler(candidate)
+        return self._refine_doppler(candidate, max(0.1, min(10 / self.periods, 1)))
 
     def profile(self, candidate: Candidate) -> Profile:
         baseband, size = self.baseband, self.baseband.period_samples
@@ -83,19 +88,7 @@ class Correlator:
 
     def cancel(self, candidate: Candidate) -> None:
         """Take the signal out of the baseband, so that it cannot pass for another or hide it."""
-        baseband, size = self.baseband, self.baseband.period_samples
-        carrier = tone(candidate.doppler_hz / baseband.rate_hz, size)
-        for first, fraction in zip(*self._period_starts(candidate, fine=True), strict=True):
-            low, high = max(0, -first), min(size, self.periods * size - first)
-            if high <= low:  # a fast code has left the samples before its last period
-                continue
-            real, imaginary = baseband.planes[:, first + low : first + high]
-            for replica in self._replica(fraction):
-                wave = (replica * carrier)[low:high]
-                energy = np.sum(np.abs(wave) ** 2) or 1
-                fitted = wave * (np.sum((real + 1j * imaginary) * wave.conj()) / energy)
-                real -= fitted.real
-                imaginary -= fitted.imag
+        self._despread(candidate, fine=True, cancel=True)
 
     def white_noise(self, planes: Floats) -> float:
         """The profile's noise as the first period foretells it, whatever the Doppler."""
@@ -111,75 +104,105 @@ class Correlator:
         offset = parabola_peak(*power[best - 1 : best + 2])
         return Candidate(candidate.doppler_hz, float(starts[best] + step * offset))
 
-    def _refine_doppler(self, candidate: Candidate) -> Candidate:
+    def _refine_doppler(self, candidate: Candidate, reach: float) -> Candidate:
         """The likeliest Doppler for symbols of unknown sign: squaring them leaves a pure tone."""
         signal = self.baseband.signal
-        offsets_hz = np.linspace(-1, 1, 10 * max(self.periods, 4) + 1) / signal.period_s
-        sums = self._period_sums(candidate, offsets_hz, fine=True)
-        aligned = sums * np.conj(piece_phases(signal))
-        score = (np.abs(sums) ** 2).sum(axis=(1, 2)) + np.abs((aligned**2).sum(axis=(1, 2)))
+        offsets = np.linspace(-reach, reach, round(10 * reach * max(self.periods, 4)) + 1)
+        sums = self._period_sums(candidate, offsets, fine=True)
+        squares = np.einsum("pco,c->po", sums**2, np.conj(piece_phases(signal)) ** 2)
+        turn = np.exp(-4j * np.pi * offsets)
+        tones = functools.reduce(lambda total, square: total * turn + square, squares[::-1])
+        score = (sums.real**2 + sums.imag**2).sum(axis=(0, 1)) + np.abs(tones)
         best = 1 + int(np.argmax(score[1:-1]))
-        offset = parabola_peak(*score[best - 1 : best + 2]) * (offsets_hz[1] - offsets_hz[0])
+        offset = parabola_peak(*score[best - 1 : best + 2]) * (offsets[1] - offsets[0])
         return candidate._replace(
-            doppler_hz=float(candidate.doppler_hz + offsets_hz[best] + offset)
+            doppler_hz=float(candidate.doppler_hz + (offsets[best] + offset) / signal.period_s)
         )
 
-    def _period_sums(self, candidate: Candidate, offsets_hz: Floats, fine: bool) -> Complexes:
-        """Correlations by Doppler offset, period and component, all with the same noise."""
-        baseband, size = self.baseband, self.baseband.period_samples
-        firsts, fractions = self._period_starts(candidate, fine)
-        wipe = tone(-candidate.doppler_hz / baseband.rate_hz, size)
-        planes = np.array([wipe.real, wipe.imag])
-        end = self.periods * size
-        parts = np.empty((len(firsts), len(self._spectra), _PARTS), np.complex128)
-        for fraction in set(fractions.tolist()):
-            chosen = fractions == fraction
-            replica = self._replica(fraction)
-            parts[chosen] = _despread(baseband.planes, end, firsts[chosen], planes, replica)
-
-        turns = -2j * np.pi / baseband.rate_hz
-        within = np.exp(turns * np.outer(offsets_hz, (np.arange(_PARTS) + 0.5) * size / _PARTS))
-        between = np.exp(turns * np.outer(candidate.doppler_hz + offsets_hz, firsts))
-        sums = np.einsum("ok,pck->opc", within, parts) * between[:, :, None]
+    def _period_sums(self, candidate: Candidate, offsets: Floats, fine: bool) -> Complexes:
+        """By period, component and Doppler offset, which counts from each period's own start."""
+        within = np.exp(_PART_TURNS * offsets)
+        parts = self._despread(candidate, fine)
+        sums = (parts.reshape(-1, _PARTS) @ within).reshape(*parts.shape[:2], -1)
         if self.periods == 1:  # the two ends make one period, with or without a transition
-            same, flipped = sums[:, :1] + sums[:, 1:], sums[:, :1] - sums[:, 1:]
+            later = sums[1:] * np.exp(-2j * np.pi * offsets)
+            same, flipped = sums[:1] + later, sums[:1] - later
             return np.where(np.abs(same) >= np.abs(flipped), same, flipped)
-        lengths = np.minimum(firsts + size, end) - np.maximum(firsts, 0)
-        return sums * np.sqrt(size / np.maximum(lengths, size / _PARTS))[:, None]
+        return sums
 
-    def _period_starts(self, candidate: Candidate, fine: bool) -> tuple[Integers, Integers]:
-        """Whole samples and replica fractions, from the period under way at sample 0."""
-        period = self.baseband.period_samples * self.baseband.stretch(candidate.doppler_hz)
-        starts = candidate.start_sample % period + period * np.arange(-1, self.periods)
-        ticks = np.rint((starts if fine else np.rint(starts)) * _FRACTIONS).astype(int)
-        return np.divmod(ticks, _FRACTIONS)
+    def _despread(self, candidate: Candidate, fine: bool, cancel: bool = False) -> Complexes:
+        baseband = self.baseband
+        period = baseband.period_samples * baseband.stretch(candidate.doppler_hz)
+        return _despread(
+            baseband.planes,
+            self.periods,
+            (candidate.start_sample % period, period, candidate.doppler_hz / baseband.rate_hz),
+            _waves(baseband.signal, self._prn, baseband.period_samples, _FRACTIONS if fine else 1),
+            cancel,
+        )
 
-    def _replica(self, fraction: int) -> Floats:
-        if fraction not in self._replicas:
-            size = self.baseband.period_samples
-            delay = tone(-fraction / _FRACTIONS / size, size // 2 + 1)
-            delayed = self._spectra[:, : size // 2 + 1] * delay
-            self._replicas[fraction] = np.fft.irfft(delayed, norm="forward")
-        return self._replicas[fraction]
+
+@functools.lru_cache(maxsize=4)
+def _waves(signal: Signal, prn: int, size: int, fractions: int) -> Floats:
+    """By fraction of a sample of delay, and by component."""
+    spectra = piece_spectra(signal, prn, size)[:, : size // 2 + 1]
+    delays = np.array([tone(-k / fractions / size, size // 2 + 1) for k in range(fractions)])
+    return np.fft.irfft(spectra * delays[:, None], norm="forward")
 
 
 @vector_kernel
 def _despread(
-    samples: Floats, end: int, firsts: Integers, wipe: Floats, replicas: Floats
+    samples: Floats, periods: int, code: tuple[float, float, float], replicas: Floats, cancel: bool
 ) -> Complexes:
-    """Sums by period, component and part. Samples before 0 and from `end` on count as nothing."""
-    part_size = replicas.shape[1] // _PARTS
-    sums = np.empty((len(firsts), len(replicas), _PARTS), np.complex128)
-    for period, first in enumerate(firsts):
-        for part in range(_PARTS):
-            low = max(part * part_size, -first)
-            high = min((part + 1) * part_size, end - first)
-            for component in range(len(replicas)):
-                real = imaginary = np.float32(0)
-                for index in range(low, high):
-                    k, n = np.uint64(index), np.uint64(first + index)
-                    chip = replicas[component, k]
-                    real += chip * (samples[0, n] * wipe[0, k] - samples[1, n] * wipe[1, k])
-                    imaginary += chip * (samples[0, n] * wipe[1, k] + samples[1, n] * wipe[0, k])
-                sums[period, component, part] = complex(real, imaginary)
+    """Sums by period, component and part, from the period under way at sample 0.
+
+    `code` has its first start and its period in samples, and the carrier's cycles a sample. The two
+    part periods at the ends are scaled to the noise of a whole one.
+    """
+    start, period_samples, cycles_per_sample = code
+    fractions, components, size = replicas.shape
+    wipe = tone_planes(-cycles_per_sample, size)
+    sums = np.zeros((periods + 1, components, _PARTS), np.complex128)
+    for period in range(periods + 1):
+        ticks = round((start + (period - 1) * period_samples) * fractions)
+        first, fraction = divmod(ticks, fractions)
+        low, high = max(0, -first), min(size, periods * size - first)
+        turn = cmath.rect(1.0, -2 * math.pi * cycles_per_sample * first)
+        if periods > 1:
+            turn *= math.sqrt(size / max(high - low, size / _PARTS))
+        for component in range(components):
+            replica, total = replicas[fraction, component], 0j
+            for part in range(_PARTS):
+                ends = max(part * size // _PARTS, low), min((part + 1) * size // _PARTS, high)
+                product = _dot(samples, first, wipe, replica, ends)
+                sums[period, component, part] = turn * product
+                total += product
+            if cancel:
+                _subtract(samples, first, wipe, replica, (low, high), total)
     return sums
+
+
+@vector_kernel
+def _dot(
+    samples: Floats, first: int, wipe: Floats, replica: Floats, ends: tuple[int, int]
+) -> complex:
+    real = imaginary = np.float32(0)
+    for index in range(*ends):
+        k, n = np.uint64(index), np.uint64(first + index)
+        real += replica[k] * (samples[0, n] * wipe[0, k] - samples[1, n] * wipe[1, k])
+        imaginary += replica[k] * (samples[0, n] * wipe[1, k] + samples[1, n] * wipe[0, k])
+    return complex(real, imaginary)
+
+
+@vector_kernel
+def _subtract(
+    samples: Floats, first: int, wipe: Floats, replica: Floats, ends: tuple[int, int], dot: complex
+) -> None:
+    energy = np.float32(1e-30)
+    for index in range(*ends):
+        energy += replica[np.uint64(index)] ** 2
+    real, imaginary = np.float32(dot.real / energy), np.float32(dot.imag / energy)
+    for index in range(*ends):
+        k, n = np.uint64(index), np.uint64(first + index)
+        samples[0, n] -= replica[k] * (real * wipe[0, k] + imaginary * wipe[1, k])
+        samples[1, n] -= replica[k] * (imaginary * wipe[0, k] - real * wipe[1, k])

@@ -5,22 +5,30 @@ spectrum. Each block is one code period, correlated circularly. A symbol transit
 does not cancel the peak but splits it between the neighbouring Dopplers, where it is still found.
 """
 
+import cmath
+import functools
+import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Mapping
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Complexes, Floats
-from receiver._compile import vector_kernel
-from receiver.acquisition._baseband import Baseband, fast_size, tone
-from receiver.acquisition._fft import inverse_plan
-from receiver.signals._signal import Signal
-from receiver.signals._waveform import piece_phases, piece_spectra
+from receiver._arrays import Floats, Integers
+from receiver._compile import kernel, vector_kernel
+from receiver._lanes import LANES, Shorts, aligned_shorts
+from receiver.acquisition import _fft as fft
+from receiver.acquisition._baseband import Baseband, tone
+from receiver.signals._signal import Signal, prn_of
+from receiver.signals._waveform import piece_spectra
 
 _THIRDS_PER_STEP = 2  # Doppler steps of 2/3 of an FFT bin lose 0.5 dB on average
-_STRETCHES = 64  # of code phase, in the surface that is kept for plots
-_BATCH_POINTS = 32768  # transformed in one call; more would leave the level 2 cache
+_STRETCHES = fft.PAIR  # of code phase, each of which gives its highest peak
+_SPECTRUM_RMS = 4000  # of 16-bit values; only a tone reaches their limit
+
+Window = tuple[float, float]
+"""The lowest and the highest Doppler, in hertz."""
 
 
 class Candidate(NamedTuple):
@@ -36,122 +44,174 @@ class Surface(NamedTuple):
 
 
 class Look(NamedTuple):
-    peaks: list[tuple[float, Candidate]]
-    """The highest at each Doppler with its height, in falling order."""
     surface: Surface
+    start_samples: Floats
+    """Where each height lies."""
+    cells: int
+    """How many pairs of Doppler and code phase were tried."""
+
+    @property
+    def height(self) -> float:
+        return float(self.surface.heights.max())
 
     def candidates(self, count: int) -> list[Candidate]:
-        return [candidate for _, candidate in self.peaks[:count]]
+        """The highest first."""
+        depths = -self.surface.heights.ravel()
+        highest = np.argpartition(depths, count)[:count]
+        highest = highest[np.lexsort((highest, depths[highest]))]
+        dopplers_hz = self.surface.dopplers_hz[highest // _STRETCHES].tolist()
+        return list(map(Candidate, dopplers_hz, self.start_samples.take(highest).tolist()))
 
 
 def search_size(signal: Signal) -> int:
-    return fast_size(signal.main_lobes_hz / 1000) * round(1000 * signal.period_s)
+    return 1 << math.ceil(math.log2(signal.main_lobes_hz * signal.period_s))
+
+
+def strongest_first(looks: Mapping[str, Look]) -> list[tuple[str, Look]]:
+    return sorted(looks.items(), key=lambda item: item[1].height, reverse=True)
 
 
 class Search:
-    """The spectra of the first code periods of a baseband, ready for any satellite."""
+    """The spectra of the first code periods of a baseband, for satellites within their windows.
 
-    def __init__(self, baseband: Baseband, blocks: int, window_hz: tuple[float, float]) -> None:
-        self.baseband = baseband
-        self.size = search_size(baseband.signal)
-        self._third_hz = 1 / (3 * baseband.signal.period_s)
-        low, high = (edge_hz / (_THIRDS_PER_STEP * self._third_hz) for edge_hz in window_hz)
-        self._thirds = _THIRDS_PER_STEP * np.arange(round(low), round(high) + 1)
+    Each Doppler is judged against its own mean, which a narrowband interferer raises too.
+    """
+
+    def __init__(self, baseband: Baseband, blocks: int, windows: Mapping[str, Window]) -> None:
+        self._baseband, self._size = baseband, search_size(baseband.signal)
+        self._step_hz = _THIRDS_PER_STEP / (3 * baseband.signal.period_s)
+        self._rows = {
+            name: range(round(low_hz / self._step_hz), round(high_hz / self._step_hz) + 1)
+            for name, (low_hz, high_hz) in windows.items()
+        }
+        self._every_row = sorted(set().union(*self._rows.values()))
         self._local = threading.local()
 
-        blocks = min(blocks, baseband.periods)
-        most = max(1, _BATCH_POINTS // (self.size * len(piece_phases(baseband.signal))))
-        self._batch = max(count for count in range(1, most + 1) if blocks % count == 0)
+        blocks, full = min(blocks, baseband.periods), baseband.period_samples
         samples = baseband.samples(blocks).reshape(blocks, -1)
-        full = baseband.period_samples
         # Keep the bins that the main lobes can reach, in rising order: a rotation is then a slice.
-        self._lowest_bin = self._thirds[0] // 3 - self.size // 2
-        kept = np.arange(self._lowest_bin, self._thirds[-1] // 3 + self.size // 2) % full
-        self._spectra = np.stack(
-            [np.fft.fft(samples * tone(-k / 3 / full, full)).take(kept, axis=1) for k in range(3)]
-        )
+        low, high = (_THIRDS_PER_STEP * self._every_row[k] // 3 for k in (0, -1))
+        self._lowest_bin = low
+        kept = np.arange(low - self._size // 2, high + self._size // 2) % full
+        self._spectra = {
+            k: np.fft.fft(samples * tone(-k / 3 / full, full)).take(kept, axis=1)
+            for k in {_THIRDS_PER_STEP * row % 3 for row in self._every_row}
+        }
+        rms = float(next(iter(self._spectra.values()))[:, ::7].std()) / 2**0.5
+        self._gain = _SPECTRUM_RMS / rms if rms > 0 else 0.0
 
-    @property
-    def dopplers_hz(self) -> Floats:
-        return self._thirds * self._third_hz
+    def looks(self, pool: Executor) -> dict[str, Look]:
+        width = min(self._size, self._baseband.period_samples)
+        codes = dict(zip(self._rows, pool.map(self._codes, self._rows), strict=True))
+        peaks = pool.map(functools.partial(self._peaks, codes), self._every_row)
+        by_row = dict(zip(self._every_row, peaks, strict=True))
+        looks = {}
+        for name, rows in self._rows.items():
+            heights, lags = map(np.array, zip(*(by_row[row][name] for row in rows), strict=True))
+            looks[name] = Look(
+                Surface(np.array(rows) * self._step_hz, heights),
+                lags * (self._baseband.period_samples / self._size),
+                width * len(rows),
+            )
+        return looks
 
-    def rows(self, low_hz: float, high_hz: float) -> slice:
-        """From the Doppler nearest to the one to that nearest to the other."""
-        first, last = (int(np.abs(self.dopplers_hz - hz).argmin()) for hz in (low_hz, high_hz))
-        return slice(first, last + 1)
+    def powers(self, satellite: str) -> Floats:
+        """By Doppler and by code phase, evenly over the period, against a mean of 1."""
+        codes, rows = self._codes(satellite), self._rows[satellite]
+        powers, turns = np.zeros((len(rows), self._size), np.float32), fft.twiddles(self._size)
+        for row, power in zip(rows, powers, strict=True):
+            _sum_powers(self._tuned(row), codes, turns, self._local.work, self._local.power)
+            power[fft.lags(self._size)] = self._local.power / (self._local.power.mean() or 1)
+        return powers
 
-    def look(self, prn: int, rows: slice = slice(None)) -> Look:
-        """Each Doppler is judged against its own mean, which a narrowband interferer raises too."""
-        samples_per_lag = self.baseband.period_samples / self.size
-        dopplers_hz, peaks, surface = self.dopplers_hz[rows], [], []
-        for doppler_hz, power in zip(dopplers_hz.tolist(), self.powers(prn, rows), strict=True):
-            lag, heights = _peaks(power)
-            peaks.append((float(heights.max()), Candidate(doppler_hz, lag * samples_per_lag)))
-            surface.append(heights)
-        return Look(sorted(peaks, reverse=True), Surface(dopplers_hz, np.array(surface)))
+    def _codes(self, satellite: str) -> Shorts:
+        width = min(self._size, self._baseband.period_samples)
+        return _code_spectra(self._baseband.signal, prn_of(satellite), width, self._size)
 
-    def powers(self, prn: int, rows: slice = slice(None)) -> Iterator[Floats]:
-        """For each Doppler, the power at each code phase, summed over blocks and components."""
-        codes = np.fft.fftshift(piece_spectra(self.baseband.signal, prn, self.size), axes=1).conj()
-        if not hasattr(self._local, "plan"):
-            self._local.plan = inverse_plan(self._batch * len(codes), self.size)
-        plan = self._local.plan
-        products, correlations = plan.input_array, plan.output_array.view(np.float32)
-        for thirds in self._thirds[rows].tolist():
-            spectra = self._spectra[thirds % 3]
-            first_bin = thirds // 3 - self.size // 2 - self._lowest_bin
-            slip = self.size * (self.baseband.stretch(thirds * self._third_hz) - 1)
-            power = np.zeros(self.size, np.float32)
-            for block in range(0, len(spectra), self._batch):
-                _multiply(spectra, block, first_bin, codes, products)
-                plan.execute()
-                _add_power(correlations, len(codes), block, slip, power)
-            yield power
+    def _peaks(self, codes: Mapping[str, Shorts], row: int) -> dict[str, tuple[Floats, Integers]]:
+        tuned, turns, lags = self._tuned(row), fft.twiddles(self._size), fft.lags(self._size)
+        return {
+            name: _highest(tuned, codes[name], turns, self._local.work, self._local.power, lags)
+            for name, rows in self._rows.items()
+            if row in rows
+        }
 
-
-@vector_kernel
-def _multiply(
-    spectra: Complexes, first_block: int, first_bin: int, codes: Complexes, products: Complexes
-) -> None:
-    size = codes.shape[1]
-    for row in range(len(products)):
-        spectrum = spectra[first_block + row // len(codes), first_bin : first_bin + size]
-        code, product = codes[row % len(codes)], products[row]
-        for k in range(size):
-            product[k] = spectrum[k] * code[k]
-
-
-@vector_kernel
-def _add_power(
-    correlations: Floats, components: int, first_block: int, slip: float, power: Floats
-) -> None:
-    """Add each row's power, moved back by the lags that the code slips in each block."""
-    size = len(power)
-    for row in range(len(correlations)):
-        shift = round(slip * (first_block + row // components)) % size
-        _add_squares(correlations[row, 2 * shift :], power[: size - shift])
-        _add_squares(correlations[row, : 2 * shift], power[size - shift :])
+    def _tuned(self, row: int) -> Shorts:
+        """Each block's spectrum without this Doppler, on the carrier and on the code."""
+        whole, third = divmod(_THIRDS_PER_STEP * row, 3)
+        spectra = self._spectra[third]
+        if not hasattr(self._local, "tuned"):
+            self._local.tuned = aligned_shorts(len(spectra), 2 * self._size)
+            self._local.work = aligned_shorts(1, 2 * self._size)[0]
+            self._local.power = aligned_shorts(1, 2 * self._size)[0].view(np.float32)[: self._size]
+        slip = self._baseband.stretch(row * self._step_hz) - 1
+        first = 2 * (whole - self._lowest_bin)
+        _tune(spectra.view(np.float32), first, self._size, slip, self._gain, self._local.tuned)
+        return self._local.tuned
 
 
-@vector_kernel
-def _add_squares(pairs: Floats, total: Floats) -> None:
-    for k in range(len(total)):
-        total[k] += pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]
+@functools.lru_cache(maxsize=128)
+def _code_spectra(signal: Signal, prn: int, width: int, size: int) -> Shorts:
+    spectra = np.fft.fftshift(piece_spectra(signal, prn, width), axes=1).conj()
+    spectra *= fft.FULL_SCALE / np.abs(spectra).max()
+    return fft.packed(np.pad(spectra, ((0, 0), ((size - width) // 2,) * 2)))
 
 
 @vector_kernel
-def _peaks(power: Floats) -> tuple[int, Floats]:
-    """The lag of the highest power; and the highest in each stretch, over the mean."""
-    # Powers are not negative, so they order as their bits do, and integers vectorise better.
-    stretches = power.view(np.int32).reshape(_STRETCHES, -1)
-    highest, total = np.zeros(_STRETCHES, np.int32), np.float32(0)
+def _tune(spectra: Floats, first: int, size: int, slip: float, gain: float, tuned: Shorts) -> None:
+    """A slope in phase moves each block back by the periods that the code has slipped."""
+    within = np.empty((2, LANES), np.float32)
+    limit = np.float32(fft.FULL_SCALE)
+    for block in range(len(spectra)):
+        turn = cmath.rect(1.0, 2 * math.pi * slip * block)
+        phasor = 1 + 0j
+        for lane in range(LANES):
+            within[0, lane], within[1, lane] = phasor.real, phasor.imag
+            phasor *= turn
+        turn, phasor = phasor, gain + 0j
+        source, target = spectra[block, first:], tuned[block]
+        for pair in range(size // LANES):
+            at = np.uint64(pair * fft.PAIR)
+            cosine, sine = np.float32(phasor.real), np.float32(phasor.imag)
+            for k in range(np.uint64(LANES)):
+                c = cosine * within[0, k] - sine * within[1, k]
+                s = cosine * within[1, k] + sine * within[0, k]
+                real, imaginary = source[at + k + k], source[at + k + k + np.uint64(1)]
+                target[at + k] = min(max(real * c - imaginary * s, -limit), limit)
+                target[at + k + np.uint64(LANES)] = min(
+                    max(real * s + imaginary * c, -limit), limit
+                )
+            phasor *= turn
+
+
+@kernel
+def _sum_powers(tuned: Shorts, codes: Shorts, turns: Shorts, work: Shorts, power: Floats) -> None:
+    for k in range(len(power)):
+        power[k] = 0
+    for block in range(len(tuned)):
+        for piece in range(len(codes)):
+            fft.add_correlation_power(tuned[block], codes[piece], turns, work, power)
+
+
+@vector_kernel
+def _highest(
+    tuned: Shorts, codes: Shorts, turns: Shorts, work: Shorts, power: Floats, lags: Integers
+) -> tuple[Floats, Integers]:
+    """For each stretch of code phase, its highest power over the mean of all, and the lag."""
+    _sum_powers(tuned, codes, turns, work, power)
+    total = np.float32(0)
     for k in range(len(power)):
         total += power[k]
-    for stretch in range(_STRETCHES):
-        most = np.int32(0)
-        for k in range(stretches.shape[1]):
-            most = max(most, stretches[stretch, k])
-        highest[stretch] = most
-    best = highest.argmax()
-    scale = np.float32(len(power) / total if total > 0 else 0)
-    return best * stretches.shape[1] + stretches[best].argmax(), highest.view(np.float32) * scale
+    # Powers order as their bits do. With its row in the lowest bits, a maximum tells where it is.
+    rows = power.view(np.int32).reshape(-1, _STRETCHES)
+    best, row_bits = np.zeros(_STRETCHES, np.int32), np.int32(len(rows) - 1)
+    for row in range(len(rows)):
+        for k in range(len(best)):
+            best[k] = max(best[k], np.int32(rows[row, k] & ~row_bits | np.int32(row)))
+    heights, peak_lags = np.zeros(_STRETCHES, np.float32), np.empty(_STRETCHES, np.int64)
+    for k in range(_STRETCHES):
+        place = (best[k] & row_bits) * _STRETCHES + k
+        stretch = lags[place] // len(rows)
+        peak_lags[stretch] = lags[place]
+        heights[stretch] = power[place] * len(power) / total if total > 0 else 0
+    return heights, peak_lags

@@ -28,6 +28,7 @@ def code_spectrum(signal: Signal, component: Component, prn: int, size: int) -> 
     return np.fft.fft(component.code(prn).astype(np.float32))[harmonics] * shape
 
 
+@functools.lru_cache(maxsize=72)
 def piece_spectra(signal: Signal, prn: int, size: int) -> Complexes:
     """Of the parts of a code period that each have a sign of their own, all with the same energy.
 

@@ -13,9 +13,11 @@ import numpy as np
 
 from receiver._arrays import Complexes, Record
 from receiver._compile import kernel
-from receiver.tracking._lanes import (
+from receiver._lanes import (
     LANES,
+    Shorts,
     add,
+    aligned_shorts,
     keep,
     load,
     load_mask,
@@ -26,7 +28,7 @@ from receiver.tracking._lanes import (
     zeros,
 )
 from receiver.tracking._replica import Replica
-from receiver.tracking._samples import Block, Shorts, aligned_shorts
+from receiver.tracking._samples import Block
 
 EARLY, PROMPT, LATE, VERY_EARLY, DATA, VERY_LATE, SECOND_DATA, NOISE = range(8)
 TAP_COUNT = 8

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver._arrays import Floats
+from receiver._lanes import LANES
 from receiver.signals._codes import Chips
 from receiver.signals._signal import Signal
 from receiver.signals._waveform import correlation_shape
-from receiver.tracking._lanes import LANES
 
 LONGEST_SEGMENT = 128 * LANES
 """Samples summed before the int16 lanes are emptied; see `_samples.CLIP`."""

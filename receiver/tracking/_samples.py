@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver._compile import vector_kernel
+from receiver._lanes import Shorts
 from receiver.recording._recording import Recording
-from receiver.tracking._lanes import LANES
 
 FRAME_SAMPLES = 1 << 16
 """The gain is set for each frame. Frames lie on a fixed grid, so the block size changes nothing."""
@@ -15,22 +15,12 @@ CLIP = 356
 """Keeps a sample within 255 after the carrier is removed, so that 128 of them fit an int16 lane."""
 _RMS = 80  # clips 4.5 sigma out, and leaves rounding 40 dB below the noise
 
-Shorts = NDArray[np.int16]
-
 
 class Block(NamedTuple):
     in_phase: Shorts
     quadrature: Shorts
     first_sample: int
     stop_sample: int
-
-
-def aligned_shorts(rows: int, count: int) -> Shorts:
-    """Zeros whose rows start on cache lines, with room to read a whole vector at the last index."""
-    width = (count // LANES + 2) * LANES
-    spare = np.zeros(rows * width + LANES, np.int16)
-    start = -spare.ctypes.data % (2 * LANES) // 2
-    return spare[start : start + rows * width].reshape(rows, width)
 
 
 def read_block(recording: Recording, first_sample: int, stop_sample: int, planes: Shorts) -> Block:

@@ -6,13 +6,14 @@ import numpy as np
 
 from receiver._arrays import Complexes, Floats, Records, centred_sums, table_of
 from receiver._compile import kernel
+from receiver._lanes import aligned_shorts
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import SIGNALS
 from receiver.signals._signal import prn_of
 from receiver.tracking._correlator import PROMPT, TAP_COUNT, Workspace, correlate, make_workspace
 from receiver.tracking._lock import PHASE_LOCK_LEVEL
 from receiver.tracking._replica import Replica
-from receiver.tracking._samples import FRAME_SAMPLES, Block, aligned_shorts, read_block
+from receiver.tracking._samples import FRAME_SAMPLES, Block, read_block
 from receiver.tracking._track import SHAPE, Track
 
 _LAGS_CHIPS = np.linspace(-1.5, 1.5, 49)

@@ -5,8 +5,9 @@ import operator
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
+from receiver._lanes import aligned_shorts
 from receiver.recording._recording import Recording
-from receiver.tracking._samples import FRAME_SAMPLES, Block, aligned_shorts, read_block
+from receiver.tracking._samples import FRAME_SAMPLES, Block, read_block
 from receiver.tracking._tracker import Tracker
 
 

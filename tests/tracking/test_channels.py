@@ -4,10 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from receiver._lanes import aligned_shorts
 from receiver._settings import Settings
 from receiver.signals._catalogue import E1, L1CA
 from receiver.tracking._receive import track_recordings
-from receiver.tracking._samples import aligned_shorts, read_block
+from receiver.tracking._samples import read_block
 from receiver.tracking._tracker import Tracker
 
 from support import acquired, open_recording, received, rms, shared, shared_json, simulated

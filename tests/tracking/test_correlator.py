@@ -3,11 +3,12 @@ import math
 import numpy as np
 import pytest
 
+from receiver._lanes import aligned_shorts
 from receiver.signals._catalogue import E1, L1CA
 from receiver.tracking import _correlator as correlator
 from receiver.tracking._loops import phase_gains
 from receiver.tracking._replica import make_replica
-from receiver.tracking._samples import CLIP, Block, aligned_shorts
+from receiver.tracking._samples import CLIP, Block
 
 
 def level(signal, component, chips, layers):

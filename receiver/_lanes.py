@@ -7,16 +7,29 @@ and gives the same integers on each. Nothing here checks bounds.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
 
 LANES = 32
+
+Shorts = NDArray[np.int16]
 
 _SHORTS = ir.VectorType(ir.IntType(16), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+
+
+def aligned_shorts(rows: int, count: int) -> Shorts:
+    """Zeros whose rows start on cache lines, with room to read a whole vector at the last index."""
+    width = (count // LANES + 2) * LANES
+    spare = np.zeros(rows * width + LANES, np.int16)
+    start = -spare.ctypes.data % (2 * LANES) // 2
+    return spare[start : start + rows * width].reshape(rows, width)
 
 
 class _LanesType(types.Type):
@@ -116,6 +129,37 @@ def multiply_high(typing: Any, left: Any, right: Any) -> Any:
         return builder.trunc(builder.lshr(product, _INTS([16] * LANES)), _SHORTS)
 
     return _typed(_LANES, (_LANES, _LANES), emit)
+
+
+@intrinsic
+def halve(typing: Any, lanes: Any) -> Any:
+    return _typed(_LANES, (_LANES,), lambda builder, a: builder.ashr(a, _SHORTS([1] * LANES)))
+
+
+@intrinsic
+def interleave(typing: Any, left: Any, right: Any) -> Any:
+    """Two vectors that hold a lane of `left` and a lane of `right` in turn."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [lane + side for lane in range(LANES) for side in (0, LANES)]
+        halves = [builder.shuffle_vector(*values, _INTS(order[k : k + LANES])) for k in (0, LANES)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_LANES, 2)(_LANES, _LANES), generate
+
+
+@intrinsic
+def add_power(typing: Any, array: Any, index: Any, real: Any, imaginary: Any) -> Any:
+    """Add each lane's squared magnitude to a float32 array, from a flat index on."""
+
+    def emit(builder: Any, data: Any, at: Any, *parts: Any) -> None:
+        a, b = (builder.sext(part, _INTS) for part in parts)
+        power = builder.sitofp(builder.add(builder.mul(a, a), builder.mul(b, b)), _FLOATS)
+        address = _address(builder, data, at, _FLOATS)
+        before = builder.load(address, typ=_FLOATS, align=4)
+        builder.store(builder.fadd(before, power), address, align=4)
+
+    return _typed(types.void, (array, types.intp, _LANES, _LANES), emit)
 
 
 @intrinsic
