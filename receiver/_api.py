@@ -30,6 +30,7 @@ from receiver.positioning._observations import Observations
 from receiver.recording._open import open_recordings
 from receiver.signals._catalogue import system_of
 from receiver.signals._signal import Message
+from receiver.tracking._receive import Conduct
 from receiver.tracking._track import Track
 
 File = str | os.PathLike[str]
@@ -94,7 +95,9 @@ def run(
     opened, settings = source._files, source._settings
     inputs = *(file.path for file in opened), *settings.nav
     with polite_stop() as stop:
-        work = functools.partial(pipeline._run, opened, settings, progress, stop)
+        work = functools.partial(
+            pipeline._run, opened, settings, Conduct(progress=progress, stop=stop)
+        )
         result = _folder.produce(work, _path(output), inputs)
     if stop.is_set():
         saved = (
@@ -134,7 +137,7 @@ def track(recording: Samples, detections: Records = None, **options: Any) -> lis
         file = files.get((d.signal, system_of(d.satellite.upper())))
         if not (file and abs(d.doppler_hz) < 1e6 and 0 <= d.code_start_sample < file.sample_count):
             raise InputError(f"{d.satellite} on {d.signal} is no detection in this recording.")
-    return pipeline._track(source._files, source._settings, given=given).tracks
+    return pipeline._track(source._files, source._settings, Conduct(given=given)).tracks
 
 
 def decode(
@@ -159,7 +162,8 @@ def observe(tracks: Sequence[Track], nav: Navigation = (), **options: Any) -> Ob
     """Ranges, phases and Dopplers. With `nav`, a first fix sets the receiver's clock."""
     settings, (data, _) = settings_from(options), _navigation(nav)
     timed, _ = time_tracks(tracks, pipeline._date_hint_s(settings, data))
-    return pipeline._observe(timed, data, settings)
+    data = data.copy()
+    return pipeline._observe(pipeline._time_by_orbits(timed, data, settings), data, settings)
 
 
 def solve(

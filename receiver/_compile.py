@@ -14,15 +14,6 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Counting references to arrays takes an atomic operation each time, and a part allocates none.
-_PART = {
-    "error_model": "numpy",
-    "forceinline": True,
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
-
 
 def cache_folder() -> Path:
     """Where machine code is kept."""
@@ -32,7 +23,7 @@ def cache_folder() -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, to run without the GIL and with IEEE arithmetic."""
-    return _cached(function, fastmath=False)
+    return _cached(function)
 
 
 def vector_kernel(function: Function) -> Function:
@@ -40,18 +31,24 @@ def vector_kernel(function: Function) -> Function:
     return _cached(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    return _cached(function, _nrt=False)
+
+
 def inlined(function: Function) -> Function:
-    """A part of other kernels, which Python never calls. Its vectors then stay in registers."""
-    return numba.njit(**_PART)(function)
+    """A part of lean kernels, which Python never calls. Its vectors then stay in registers."""
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", forceinline=True, _nrt=False, **unwrapped)(function)
 
 
-def _cached(function: Function, fastmath: bool | set[str]) -> Function:
+def _cached(function: Function, **options: Any) -> Function:
     # Numba notices edits to a kernel's own file, but not to the files of the kernels that it calls.
     # A cache folder named after the whole stage's source covers those too.
     stage = Path(function.__code__.co_filename).parent
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / _fingerprint(stage))
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    numba.config.CACHE_DIR = str(cache_folder() / fingerprint(stage))
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder anywhere
@@ -61,7 +58,8 @@ def _cached(function: Function, fastmath: bool | set[str]) -> Function:
 
 
 @functools.cache
-def _fingerprint(stage: Path) -> str:
+def fingerprint(stage: Path) -> str:
+    """Changes with the source of a stage's folder."""
     paths = [*sorted(stage.glob("*.py")), Path(__file__).with_name("_lanes.py")]
     source = b"".join(path.read_bytes() for path in paths)
     return f"{stage.name}-{hashlib.sha256(source).hexdigest()[:12]}"

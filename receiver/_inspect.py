@@ -82,9 +82,7 @@ def _examine(
     tracked = pipeline._track(brief, settings)
     # A wrong description can give peaks, but no lock; the briefest files leave no time for one.
     is_brief = brief[0].duration_s < 0.05
-    satellites = sorted(
-        {t.satellite for t in tracked.tracks if t.phase_locked or t.cut_s or is_brief}
-    )
+    satellites = sorted({t.satellite for t in tracked.tracks if t._was_held or is_brief})
     if not satellites:
         return None
     first, used = whole[0], tracked.recordings[0]

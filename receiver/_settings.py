@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from importlib import resources
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -84,6 +84,10 @@ class TrackingSettings(Section):
     min_cn0_dbhz: float = Field(default=22, ge=10, le=50)
 
 
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-360, le=360)]
+
+
 class PositionSettings(Section):
     rate_hz: float = Field(default=10, ge=0.001, le=100)
     iono: Literal["auto", "nequick", "klobuchar", "dual", "none"] = "auto"
@@ -91,6 +95,9 @@ class PositionSettings(Section):
     elevation_mask_deg: float = Field(default=10, ge=0, lt=90)
     smoothing_s: float = Field(default=100, ge=0, le=86400)
     dual_smoothing_s: float = Field(default=7200, ge=0, le=86400)
+    motion: Literal["kinematic", "static"] = "kinematic"
+    causal: bool = False
+    near: tuple[Latitude, Longitude] | None = None
 
 
 class Settings(Section):
@@ -112,7 +119,7 @@ class Settings(Section):
 _SHORT_NAMES = {
     "recording": tuple(RecordingSettings.model_fields),
     "acquisition": ("sensitivity",),
-    "position": ("iono",),
+    "position": ("iono", "motion", "causal", "near"),
 }
 
 Model = TypeVar("Model", bound=Section)
@@ -151,7 +158,9 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
         # Files that a settings file names lie beside it, wherever it is used from.
         nav = {"nav": [path.parent / name for name in saved.nav] or None}
         values = overlay(values, saved.model_dump(exclude_unset=True) | nav)
-    for name in ("signals", "satellites"):
+    if "time" in given:  # a date, but to the second
+        given["date"] = given.pop("time")
+    for name in ("signals", "satellites", "near"):
         if isinstance(given.get(name), str):
             given[name] = [part.strip() for part in given[name].split(",")]
     if isinstance(given.get("nav"), str | os.PathLike):

@@ -5,16 +5,17 @@ Recording -> detections -> tracks -> pages -> navigation data -> observations ->
 Like all below the top of the package, this is private; programs use the functions of `receiver`.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from threading import Event
 
 import numpy as np
 
+from receiver._arrays import Records
 from receiver._errors import InputError
-from receiver._settings import Settings, thread_count
+from receiver._settings import PositionSettings, RecordingSettings, Settings, thread_count
 from receiver._time import from_utc
 from receiver.acquisition._acquire import Acquisition
 from receiver.acquisition._detection import Detection
@@ -24,39 +25,71 @@ from receiver.formats._pages import read_pages
 from receiver.formats._rinex_nav import read_navigation
 from receiver.formats._rinex_obs import read_observations
 from receiver.inspection._advice import advice, mistake, second_opinion
+from receiver.navigation._causal import timed_as_live
 from receiver.navigation._decode import decode_pages
 from receiver.navigation._store import NavigationData
-from receiver.navigation._timing import TimedTrack, time_tracks
+from receiver.navigation._timing import TimedTrack, retimed, time_tracks
+from receiver.positioning._forecast import FORECAST_RATE_HZ, forecasts, hidden_from
 from receiver.positioning._observations import Observations, ReceiverClock, observe, rough_clock
 from receiver.positioning._ranges import choose_combinations
 from receiver.positioning._solve import solve
+from receiver.positioning._timekeeping import lack_time, spans_from_code_phases, spans_from_fixes
 from receiver.recording._interference import without_interference
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import BANDS, SIGNALS, SYSTEMS, bands_named, satellites_of
 from receiver.signals._signal import Message, Signal
-from receiver.tracking._receive import Tracked, track_recordings
-from receiver.tracking._track import Track
+from receiver.tracking._aided import track_aided
+from receiver.tracking._receive import Conduct, Tracked, track_recordings
+from receiver.tracking._track import Track, in_turn
 
 __all__: list[str] = []
 
 _FIRST_MOMENTS_S = 0.5
-
-_Progress = Callable[[float], None] | None
+_ROUGH_RATE_HZ, _CLOCK_SETTING_S = 4, 10.0
 
 
 def _run(
-    recordings: Sequence[Recording],
-    settings: Settings,
-    progress: _Progress = None,
-    stop: Event | None = None,
+    recordings: Sequence[Recording], settings: Settings, how: Conduct | None = None
 ) -> Findings:
-    """The whole chain. `progress` is told how many seconds of the recording are done."""
+    """The whole chain."""
     _check_iono(settings, [signal.name for recording in recordings for signal in recording.signals])
-    data = read_navigation(settings.nav)
-    used, searches, tracks, stopped_s = _track(recordings, settings, progress, stop=stop)
-    decoded = _decode(tracks, data, settings.model_copy(update={"recording": used[0].settings}))
-    is_held = any(track.phase_locked or track.cut_s for track in tracks)
-    observations = _observe(decoded.tracks, data, settings)
+    data, how = read_navigation(settings.nav), how or Conduct()
+    start_s, near = _start_s(recordings[0].settings), settings.position.near
+    if start_s is not None and near:
+        how = replace(how, hidden=hidden_from(data, start_s, *near))
+    return _after_tracking(
+        recordings, _track(recordings, settings, how), data, settings, how.scratch
+    )
+
+
+def _after_tracking(
+    recordings: Sequence[Recording],
+    tracked: Tracked,
+    data: NavigationData,
+    settings: Settings,
+    scratch: Path | None,
+) -> Findings:
+    found = _locate(tracked, data.copy(), settings)
+    is_high = settings.acquisition.sensitivity == "high"
+    if is_high and not settings.position.causal and not tracked.stopped_s:
+        again = _second_pass(tracked, found, scratch)
+        found = (
+            found
+            if len(again.tracks) == len(tracked.tracks)
+            else _locate(again, data.copy(), settings)
+        )
+    if tracked.stopped_s or any(track._was_held for track in in_turn(tracked.tracks)):
+        return found
+    return replace(found, advice=_advice(recordings[0], settings, bool(tracked.tracks)))
+
+
+def _locate(tracked: Tracked, data: NavigationData, settings: Settings) -> Findings:
+    """From tracks to fixes. Adds to `data`."""
+    used, searches, tracks, stopped_s = tracked
+    described = settings.model_copy(update={"recording": used[0].settings})
+    decoded = _decode(tracks, data, described)
+    timed = _time_by_orbits(decoded.tracks, data, described)
+    observations = _observe(timed, data, settings)
     return replace(
         decoded,
         command="run",
@@ -64,12 +97,26 @@ def _run(
         settings=settings,
         recordings=tuple(r.shortened(stopped_s) for r in used) if stopped_s else used,
         searches=searches,
+        tracks=timed,
+        pages=[page for track in timed for page in track.pages],
+        week_source=decoded.week_source or ("hint" if observations.channels else None),
         observations=observations,
         solution=solve(observations, data, settings.position),
         warnings=tuple(dict.fromkeys(note for r in used for note in r.corrections.values())),
-        advice="" if is_held or stopped_s else _advice(recordings[0], settings, bool(tracks)),
         stopped_s=stopped_s,
     )
+
+
+def _second_pass(tracked: Tracked, found: Findings, scratch: Path | None) -> Tracked:
+    """For the satellites that are up, but were not heard."""
+    settings, data = found.settings, found.navigation
+    position = settings.position.model_copy(update={"rate_hz": FORECAST_RATE_HZ})
+    observations = _observe(found.tracks, data, settings.model_copy(update={"position": position}))
+    fixes, wanted = solve(observations, data, position).fixes, _wanted(tracked.recordings, settings)
+    if not (missing := list(forecasts(wanted, found.tracks, observations, fixes, data, position))):
+        return tracked
+    with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
+        return track_aided(tracked, missing, settings, pool, scratch)
 
 
 def _advice(recording: Recording, settings: Settings, has_peaks: bool = False) -> str:
@@ -100,15 +147,11 @@ def _acquire(recordings: Sequence[Recording], settings: Settings) -> list[Detect
 
 
 def _track(
-    recordings: Sequence[Recording],
-    settings: Settings,
-    progress: _Progress = None,
-    given: Sequence[Detection] | None = None,
-    stop: Event | None = None,
+    recordings: Sequence[Recording], settings: Settings, how: Conduct | None = None
 ) -> Tracked:
     used, wanted = list(map(without_interference, recordings)), _wanted(recordings, settings)
     with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
-        return track_recordings(used, wanted, settings, pool, progress, given, stop)
+        return track_recordings(used, wanted, settings, pool, how or Conduct())
 
 
 def _decode(tracks: Sequence[Track], data: NavigationData, settings: Settings) -> Findings:
@@ -134,16 +177,47 @@ def _decode_file(path: Path, message: Message) -> Findings:
     )
 
 
+def _time_by_orbits(
+    tracks: list[TimedTrack], data: NavigationData, settings: Settings
+) -> list[TimedTrack]:
+    """Times the tracks that neither a page nor another track could. Adds their pages to `data`."""
+    untimed, position, start_s = lack_time(tracks), settings.position, _start_s(settings.recording)
+    if position.causal and position.near and data.filed:  # it need not wait for a time word
+        blank = [replace(timed, spans=[]) for timed in tracks]
+        early = spans_from_code_phases(blank, start_s, data.filed, position)
+        tracks = retimed(tracks, {k: span for k, span in early.items() if tracks[k].allows(span)})
+    if not untimed or not (data.ephemerides or data.reduced):
+        return tracks
+    fixes = _rough_fixes(tracks, data, position)[1]
+    tracks = retimed(tracks, spans_from_fixes(tracks, fixes, data, position.causal))
+    if not position.causal:
+        tracks = retimed(tracks, spans_from_code_phases(tracks, start_s, data, position))
+    decode_pages([page for number in untimed for page in tracks[number].pages], data)
+    return tracks
+
+
 def _observe(
     tracks: Sequence[TimedTrack], data: NavigationData, settings: Settings
 ) -> Observations:
     """The first fix sets the clock, so that epochs fall on round times and ranges are near true."""
+    clock, fixes = _rough_fixes(tracks, data, settings.position, _CLOCK_SETTING_S)
+    if not len(fixes):
+        clock, fixes = _rough_fixes(tracks, data, settings.position)
+    if len(fixes):
+        clock = clock._replace(start_s=clock.start_s - float(fixes["clock_bias_s"][0]))
+    live = timed_as_live(tracks) if settings.position.causal else tracks
+    return observe(live, clock, settings.position.rate_hz)
+
+
+def _rough_fixes(
+    tracks: Sequence[TimedTrack],
+    data: NavigationData,
+    settings: PositionSettings,
+    until_s: float = math.inf,
+) -> tuple[ReceiverClock, Records]:
     clock = rough_clock(tracks) or ReceiverClock(0, 0.0)
-    plain = settings.position.model_copy(update={"smoothing_s": 10})
-    biases_s = solve(observe(tracks, clock, rate_hz=2), data, plain).fixes["clock_bias_s"]
-    if len(biases_s):
-        clock = clock._replace(start_s=clock.start_s - float(biases_s[0]))
-    return observe(tracks, clock, settings.position.rate_hz)
+    plain = settings.model_copy(update={"smoothing_s": 10, "causal": False, "motion": "kinematic"})
+    return clock, solve(observe(tracks, clock, _ROUGH_RATE_HZ, until_s), data, plain).fixes
 
 
 def _solve(source: Observations | Path, data: NavigationData, settings: Settings) -> Findings:
@@ -184,6 +258,11 @@ def _wanted(recordings: Sequence[Recording], settings: Settings) -> dict[Signal,
     if not any(wanted.values()):
         raise InputError("None of the chosen satellites sends one of the chosen signals.")
     return wanted
+
+
+def _start_s(recording: RecordingSettings) -> int | None:
+    """The GPS time of the first sample used, as far as it was told."""
+    return from_utc(recording.date)[0] + round(recording.skip_s) if recording.date else None
 
 
 def _date_hint_s(settings: Settings, data: NavigationData) -> int | None:

@@ -31,10 +31,13 @@ class _Depth(NamedTuple):
 
 _SCOUT = _Depth(search_points=16384, least_search_s=0.002, candidates=2, verify_s=0.04)
 _NORMAL = _Depth(search_points=65536, least_search_s=0.02, candidates=6, verify_s=0.04)
-_DEEP = _Depth(search_points=262144, least_search_s=0.06, candidates=12, verify_s=0.2)
+_DEEP = _Depth(search_points=0, least_search_s=0.4, candidates=12, verify_s=0.4)
+_HINTED_POINTS = 262144
+_MOST_POINTS = 1 << 22  # of the deepest search, for each Doppler and component
 
 # Cross-correlation is over 20 dB down, so anything this strong is real and may steer the search.
 _TRUSTED_CN0_DBHZ = 38.0
+_PEER_DB = 10.0  # where all are weak, so is one that is this near to the strongest
 _HINT_DOUBT_HZ = 750.0
 
 
@@ -60,10 +63,13 @@ class Acquisition:
         self._depths = [_SCOUT, _NORMAL] + [_DEEP] * (settings.sensitivity == "high")
         self._outcomes: dict[tuple[str, str], Detection] = {}
 
-    def run(self, wanted: Wanted, blind: bool = True, glance: bool = False) -> list[Detection]:
+    def run(
+        self, wanted: Wanted, blind: bool = True, glance: bool = False, deep: bool = True
+    ) -> list[Detection]:
         """The outcome for each wanted satellite that was tried, found or not.
 
-        A `glance` ends after the quickest pass, unless that finds something.
+        A `glance` ends after the quickest pass, unless that finds something. Without `deep`, high
+        sensitivity is only for satellites with a hint.
         """
         missing: dict[Signal, set[str]] = {}
         for signal, satellites in wanted.items():
@@ -71,7 +77,8 @@ class Acquisition:
         ordered = [signal for signal in SEARCHED.values() if missing.get(signal)]
         for carrier_hz in dict.fromkeys(signal.carrier_hz for signal in ordered):
             together = [signal for signal in ordered if signal.carrier_hz == carrier_hz]
-            self._search_carrier({signal: missing[signal] for signal in together}, blind, glance)
+            depths = self._depths[: 3 if deep else 2] if blind else []
+            self._search_carrier({signal: missing[signal] for signal in together}, depths, glance)
         outcomes = [
             replace(outcome, signal=signal.name, doppler_hz=outcome.doppler_hz * ratio)
             for signal, satellites in wanted.items()
@@ -81,7 +88,9 @@ class Acquisition:
         ]
         return sorted(outcomes, key=lambda outcome: (outcome.satellite, outcome.signal))
 
-    def _search_carrier(self, missing: dict[Signal, set[str]], blind: bool, glance: bool) -> None:
+    def _search_carrier(
+        self, missing: dict[Signal, set[str]], depths: Sequence[_Depth], glance: bool
+    ) -> None:
         signals = list(missing)
         recording = next(
             r for r in self._recordings if signals[0] in [s.searched for s in r.signals]
@@ -89,8 +98,13 @@ class Acquisition:
         first_sample = math.ceil(self._start_s * recording.rate_hz)
         if first_sample >= recording.sample_count:
             return
-        basebands = read_basebands(recording, signals, first_sample, self._depths[-1].verify_s)
-        if first_sample == 0 and blind:
+        is_hinted = any(names & self._hints.keys() for names in missing.values())
+        deepest = self._depths[-1] if is_hinted or not depths else depths[-1]
+        longest_s = min(_MOST_POINTS / search_size(s) * s.period_s for s in signals)
+        basebands = read_basebands(
+            recording, signals, first_sample, min(deepest.verify_s, longest_s)
+        )
+        if first_sample == 0 and depths:
             for baseband in [baseband for baseband in basebands if not baseband.periods]:
                 self._search_partial(baseband, sorted(missing[baseband.signal]))
         basebands = [baseband for baseband in basebands if baseband.periods]
@@ -110,7 +124,7 @@ class Acquisition:
             }
             found = self._pass(
                 baseband,
-                self._depths[-1]._replace(candidates=3, search_points=_DEEP.search_points),
+                deepest._replace(candidates=3, search_points=_HINTED_POINTS),
                 windows_hz,
             )
             missing[baseband.signal] -= found
@@ -124,7 +138,7 @@ class Acquisition:
                 sum(system_of(name) == baseband.signal.system for name in leads) >= 4
             )
 
-        for depth, baseband in itertools.product(self._depths if blind else (), basebands):
+        for depth, baseband in itertools.product(depths, basebands):
             signal, (low_hz, high_hz) = baseband.signal, self._window_hz()
             is_narrow = high_hz - low_hz < 1.5 * self._settings.doppler_spread_hz
             if is_led[signal] or (glance and not self._known):
@@ -179,7 +193,10 @@ class Acquisition:
                 found.add(name)
                 doppler_hz = outcome.doppler_hz * L1_HZ / signal.carrier_hz
                 self._hints[name] = doppler_hz
-                self._known += [doppler_hz] * (outcome.cn0_dbhz >= _TRUSTED_CN0_DBHZ)
+                strongest_dbhz = max(o.cn0_dbhz for o in self._outcomes.values() if o.found)
+                is_peer = depth is _DEEP and outcome.statistic > 1.2 * outcome.threshold
+                trusted_dbhz = strongest_dbhz - _PEER_DB if is_peer else _TRUSTED_CN0_DBHZ
+                self._known += [doppler_hz] * (outcome.cn0_dbhz >= trusted_dbhz)
         return found
 
     def _window_hz(self) -> tuple[float, float]:

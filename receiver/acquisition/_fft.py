@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from receiver._arrays import Complexes, Floats, Integers
-from receiver._compile import inlined, kernel
+from receiver._compile import inlined, lean_kernel
 from receiver._lanes import (
     LANES,
     Shorts,
@@ -69,7 +69,7 @@ def lags(size: int) -> Integers:
     return np.sum([(unshuffled >> bit & 1) << bits - 1 - bit for bit in range(bits)], axis=0)
 
 
-@kernel
+@lean_kernel
 def add_correlation_power(
     spectrum: Shorts, code: Shorts, turns: Shorts, work: Shorts, power: Floats
 ) -> None:

@@ -83,6 +83,20 @@ iono = click.option(
 date = click.option(
     "--date", metavar="YYYY-MM-DD", help="Roughly when it was recorded, to settle the GPS week era."
 )
+motion = _together(
+    click.option(
+        "--motion",
+        type=click.Choice(["kinematic", "static"]),
+        help="static gives one best position.  [default: kinematic]",
+    ),
+    click.option(
+        "--causal/--no-causal", default=None, help="Use only what a live receiver would have known."
+    ),
+)
+hints = _together(
+    click.option("--time", metavar="UTC", help="Of the first sample, roughly: for a short file."),
+    click.option("--near", metavar="LAT,LON", help="The place, to 50 km: for a short file."),
+)
 threads = click.option("--threads", type=int, metavar="N", help="[default: all cores]")
 config = click.option(
     "--config", type=PATH, metavar="FILE.toml", help="Settings; options override them."

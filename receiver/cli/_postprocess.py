@@ -32,6 +32,7 @@ def decode(pages: Path, message: str, output: Path, as_json: bool) -> None:
 @options.signals("E1, E5a, E5b, E5, E6, L1CA, L2, L5.  [default: all in the file]")
 @options.satellites
 @options.iono
+@options.motion
 @options.report
 @options.config
 @options.threads

@@ -21,6 +21,8 @@ from receiver.cli._results import checked_truth, conclude
 @options.iono
 @options.nav()
 @options.date
+@options.hints
+@options.motion
 @options.sensitivity
 @options.report
 @options.threads

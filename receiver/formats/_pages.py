@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from receiver._arrays import Records
@@ -14,7 +15,16 @@ from receiver.signals._catalogue import SYSTEMS
 from receiver.signals._signal import Message, prn_of
 
 _REQUIRED = ("week", "tow", "prn", "hex")
-COLUMNS = (*_REQUIRED, "satellite", "signal", "message", "type", "crc_ok", "recording_time_s")
+COLUMNS = (
+    *_REQUIRED,
+    "satellite",
+    "signal",
+    "message",
+    "type",
+    "crc_ok",
+    "recording_time_s",
+    "combined",
+)
 _LIMITS = {"week": (0, 9999), "tow": (0, WEEK_S - 1), "prn": (1, 63)}
 
 
@@ -49,9 +59,8 @@ def read_pages(path: Path, message: Message) -> list[Page]:
             time_s = _whole(where, row, "week") * WEEK_S + _whole(where, row, "tow")
         prn = _whole(where, row | {"prn": row["prn"].upper().removeprefix(form.system)}, "prn")
         bits, satellite = int(digits, 16), SYSTEMS[form.system].satellite(prn)
-        pages.append(
-            Page(satellite, message, time_s, bits, form.is_valid(bits), row.get("signal", ""))
-        )
+        page = Page(satellite, message, time_s, bits, form.is_valid(bits), row.get("signal", ""))
+        pages.append(replace(page, combined=row.get("combined") == "1"))
         _check_time(where, pages[-1])
     if not pages:
         raise InputError(f"{path} has no {message} pages.")
@@ -95,6 +104,7 @@ def page_table(pages: Sequence[Page]) -> Records:
             *(week, tow_s, prn_of(page.satellite), f"{page.bits:0{form.page_bits // 4}x}"),
             *(page.satellite, page.signal, page.message.value),
             *(form.kind(page.bits) if page.valid else None, page.valid, page.recording_time_s),
+            page.combined,
         )
         rows.append(dict(zip(COLUMNS, cells, strict=True)))
     return make_table(rows, COLUMNS)

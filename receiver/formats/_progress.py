@@ -12,6 +12,7 @@ from receiver.navigation._message import Page
 from receiver.navigation._timing import TimedTrack
 from receiver.positioning._fixes import Solution, Use
 from receiver.positioning._observations import code_range_m
+from receiver.tracking._track import GHOST
 
 STAGES = ("searched", "acquired", "tracked", "synchronised", "ephemeris", "used")
 
@@ -64,6 +65,8 @@ def _satellite(name: str, pages: Sequence[Page], findings: Findings) -> dict[str
     }
     pages_seen = {"valid_pages": valid, "failed_pages": len(pages) - valid}
     residual = {"residual_rms_m": _residual_rms_m(name, solution)}
+    for timed in tracks:
+        timed.track._release()
     return {"stage": stage, "reason": reason, **pages_seen, **residual, "signals": signals}
 
 
@@ -76,6 +79,8 @@ def _residual_rms_m(name: str, solution: Solution | None) -> float | None:
 
 
 def _why_no_time(tracks: Sequence[TimedTrack], valid_pages: int) -> str:
+    if any(timed.track.ending == GHOST for timed in tracks):
+        return "it was only the cross-correlation of a stronger satellite"
     if tracks and all(timed.track.sync_period is None for timed in tracks):
         return "the symbol edges were not found"
     return (

@@ -90,6 +90,7 @@ def read_navigation(paths: Iterable[Path]) -> NavigationData:
         for status in statuses:
             data.add_status(status)
         _read_header(header, statuses[0].received_s if statuses else 0, data)
+    data.filed = data.copy()
     return data
 
 

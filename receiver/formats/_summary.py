@@ -25,7 +25,10 @@ _MOST_GAP_WARNINGS = 5
 _ADVICE = {
     "acquired": "Check --format, --rate and --if, or try --sensitivity high.",
     "tracked": "The signals are weak or brief, or the samples have gaps.",
-    "synchronised": "The time takes up to 12 s of unbroken signal; 20 s on E5a. E6 sends none.",
+    "synchronised": (
+        "The time takes up to 12 s of unbroken signal; 20 s on E5a. E6 sends none. With --nav, "
+        "five satellites need only a second, and --time and --near help."
+    ),
     "ephemeris": "An ephemeris takes up to 36 s of unbroken signal; 60 s on E5a. Or give --nav.",
     "used": "A fix takes four usable satellites of one system, or five of two.",
 }
@@ -34,6 +37,7 @@ _FLAG_WARNINGS = {
     "reduced_ephemeris": "rest on reduced ephemerides, which are good to some 10 m",
     "health_unknown": "use satellites whose health was not received",
     "unchecked": "have no satellite to spare, so a faulty range would go unnoticed",
+    "coarse_time": "have their time from the satellites' motion, and it may be some 20 ms out",
     "inconsistent": "have ranges that disagree more than they should",
 }
 
@@ -184,6 +188,8 @@ def _warnings(findings: Findings, fix: dict[str, Any] | None) -> list[str]:
         )
     if not fix:
         return warnings
+    if findings.solution and findings.solution.has_moved:
+        warnings.append("The receiver moved, so --motion static was not applied.")
     if any(model.endswith("_default") for model in fix["iono"]):
         warnings.append(
             "No ionosphere coefficients were received, so only a quiet ionosphere is corrected and "

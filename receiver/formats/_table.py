@@ -23,7 +23,7 @@ _TEXT_COLUMNS = {
     *("satellite", "satellites", "signal", "signals", "message", "hex", "hkroot", "mack", "beacon"),
     *("parameters", "content", "encoded", "use", "name", "value"),
 }
-_FLAG_COLUMNS = {"crc_ok", "reduced", "experimental"}
+_FLAG_COLUMNS = {"crc_ok", "combined", "reduced", "experimental"}
 _REAL_ENDINGS = (
     *("_m", "_rad", "_radps", "_ps", "af0_s", "af1", "a_s", "b_s", "gd_s", "q_s", "time_s", "ps2"),
     *("_mps", "_deg", "_tecu", "clock_s", "gps_tow_s"),

@@ -5,7 +5,7 @@ from receiver.navigation import _galileo as g
 from receiver.navigation._coding import crc
 from receiver.navigation._issues import Issues
 from receiver.navigation._layout import Field, Fields, Layout, reserved, unsigned
-from receiver.navigation._message import Coding, Format, Page
+from receiver.navigation._message import Coding, Format, Page, Repeat
 from receiver.navigation._records import Status, record
 from receiver.navigation._store import NavigationData
 from receiver.navigation._utc import store_utc
@@ -113,6 +113,7 @@ FNAV = Format(
     kind=_page_type,
     stamp=lambda page: g.stamp(fields_of(page)),
     decoder=_Decoder,
+    repeat=Repeat(5, (1 << 155) - 1 << 89, kinds=(1, 2, 3, 4)),  # up to the earliest time field
     clock_delay="bgd_e5a_s",
     health_bits=0o070,
     contents={"ephemeris": range(1, 5), "almanac": (5, 6)},

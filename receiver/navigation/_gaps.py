@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.signals._catalogue import SIGNALS
+from receiver.signals._signal import Signal
 from receiver.tracking._track import Track
 
 _RESUMED_S = 0.3
@@ -20,6 +21,9 @@ class Gap(NamedTuple):
     """NaN if no channel went on after it."""
     is_whole: bool
     """If not, it may be longer by any number of milliseconds."""
+
+    def is_in_file_of(self, signal: Signal) -> bool:
+        return any(SIGNALS[name].carrier_hz == signal.carrier_hz for name in self.signals)
 
 
 def find_gaps(tracks: Sequence[Track], zeros_ms: Sequence[tuple[int, int] | None]) -> list[Gap]:
@@ -60,14 +64,13 @@ def _lead_s(earlier: Track, later: Track) -> float:
     return float(-last["period"] * signal.period_s - elapsed_s * pace)
 
 
-def missing_before_s(track: Track, gaps: Sequence[Gap]) -> float:
-    """The samples known to be missing from its file before it began. Signals tell the file."""
-    carrier_hz = SIGNALS[track.signal].carrier_hz
+def missing_before_s(signal: Signal, time_s: float, gaps: Sequence[Gap]) -> float:
+    """The samples known to be missing from a signal's file by then."""
     return sum(
         gap.missing_s
         for gap in gaps
         if gap.is_whole
         and 0 < gap.missing_s < 3600  # beyond that, the epochs in between would fill the memory
-        and gap.time_s < track.start_sample / track.rate_hz
-        and any(SIGNALS[name].carrier_hz == carrier_hz for name in gap.signals)
+        and gap.time_s < time_s
+        and gap.is_in_file_of(signal)
     )

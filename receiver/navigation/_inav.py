@@ -7,7 +7,7 @@ from receiver.navigation._fec2 import recover_words
 from receiver.navigation._integrity import integrity_support
 from receiver.navigation._issues import Issues
 from receiver.navigation._layout import Fields
-from receiver.navigation._message import Coding, Format, Page, Stamp
+from receiver.navigation._message import Coding, Format, Page, Repeat, Stamp
 from receiver.navigation._records import Status, record
 from receiver.navigation._reduced import reduced_ephemeris
 from receiver.navigation._ssp import find_cycle
@@ -97,6 +97,8 @@ INAV = Format(
     stamp=_stamp,
     decoder=_Decoder,
     find_cycle=find_cycle,
+    # The even part and the word's tail stay; OSNMA, search and rescue and so the CRC may not.
+    repeat=Repeat(15, (1 << 138) - 1 << 102, kinds=(1, 2, 3, 4, 17, 18, 19, 20)),
     clock_delay="bgd_e5b_s",
     health_bits=0o707,
     contents={

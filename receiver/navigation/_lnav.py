@@ -4,7 +4,7 @@ from receiver._time import WEEK_S, nearest
 from receiver.navigation import _lnav_words as words
 from receiver.navigation._issues import Issues
 from receiver.navigation._layout import SEMICIRCLE, Fields
-from receiver.navigation._message import Coding, Format, Page, Stamp
+from receiver.navigation._message import Coding, Format, Page, Repeat, Stamp
 from receiver.navigation._records import Almanac, Ephemeris, Status, is_orbit, record
 from receiver.navigation._store import NavigationData, add_news
 from receiver.navigation._utc import store_utc
@@ -103,6 +103,7 @@ LNAV = Format(
     stamp=_stamp,
     decoder=_Decoder,
     system="G",
+    repeat=Repeat(5, (1 << 300) - 1 ^ (1 << 30) - 1 << 240, kinds=(1, 2, 3)),  # all but word 2
     clock_delay="tgd_s",
     health_bits=0o77,
     contents={"ephemeris": (1, 2, 3), "almanac": (4, 5)},

@@ -30,6 +30,8 @@ class Page:
     valid: bool
     signal: str = ""
     recording_time_s: float | None = None
+    combined: bool = False
+    """Decoded together with its repeats, so whatever differs between them may be theirs."""
 
 
 class Coding(enum.Enum):
@@ -64,6 +66,16 @@ class Count(NamedTuple):
     frame_pages: int
 
 
+class Repeat(NamedTuple):
+    """For pages that are sent again with the same data."""
+
+    pages: int
+    """From one to the next."""
+    steady_bits: int
+    """Set where the page stays the same."""
+    kinds: Collection[int]
+
+
 class Decoder(Protocol):
     def feed(self, page: Page, time_s: int) -> None:
         """Take one satellite's next valid page."""
@@ -74,6 +86,7 @@ class FoundPage(NamedTuple):
     bits: int
     valid: bool
     inverted: bool
+    combined: bool = False
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,7 @@ class Format:
     decode_together: Callable[[Sequence[Page], NavigationData], None] | None = None
     """In place of a decoder, for one satellite's pages where later ones can discredit earlier."""
     count: Count | None = None
+    repeat: Repeat | None = None
     is_inversion_known: bool = True
     """Of the encoder's second branch. If not, the check of each page decides."""
     clock_delay: str = ""
@@ -145,17 +159,10 @@ def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
     size = form.page_symbols
     if len(symbols) < size:
         return []
-    starts = len(symbols) - size + 1
-    match, perfect = np.zeros(starts), np.zeros(starts)
-    for part in range(form.parts):
-        for offset, bit in enumerate(form.sync, part * size // form.parts):
-            match += symbols[offset : offset + starts] * (1 - 2 * int(bit))
-            perfect += np.abs(symbols[offset : offset + starts])
+    match, perfect = sync_match(symbols, form)
 
     def read(first: int) -> FoundPage:
-        inverted = bool(match[first] < 0)
-        bits = form.read(symbols[first : first + size] * (-1 if inverted else 1))
-        return FoundPage(first, bits, form.is_valid(bits), inverted)
+        return read_page(symbols, first, match[first] < 0, form)
 
     candidates = np.flatnonzero(np.abs(match) > _SYNC_AGREEMENT * perfect).tolist()
     if form.count:  # a weak check lets false pages through, and one must not hide a true one
@@ -179,6 +186,22 @@ def find_pages(symbols: Floats, form: Format) -> list[FoundPage]:
     ):
         pages += [anchor, *map(read, range(anchor.first_symbol + size, limit - size + 1, size))]
     return _counted(pages, size, form.count) if form.count else pages
+
+
+def sync_match(symbols: Floats, form: Format) -> tuple[Floats, Floats]:
+    """For a page at each symbol: how its sync patterns match, and the most that they could."""
+    starts = len(symbols) - form.page_symbols + 1
+    match, perfect = np.zeros(starts), np.zeros(starts)
+    for part in range(form.parts):
+        for offset, bit in enumerate(form.sync, part * form.page_symbols // form.parts):
+            match += symbols[offset : offset + starts] * (1 - 2 * int(bit))
+            perfect += np.abs(symbols[offset : offset + starts])
+    return match, perfect
+
+
+def read_page(symbols: Floats, first: int, inverted: bool, form: Format) -> FoundPage:
+    bits = form.read(symbols[first : first + form.page_symbols] * (-1 if inverted else 1))
+    return FoundPage(first, bits, form.is_valid(bits), bool(inverted))
 
 
 def _counted(pages: Sequence[FoundPage], size: int, count: Count) -> list[FoundPage]:

@@ -61,7 +61,10 @@ def _e1b_fields(pages: Iterable[Page], name: str) -> dict[tuple[str, int], int]:
     return {
         (satellite, time_s): inav.PAGE.decode(page.bits)[name]
         for (satellite, time_s), page in _inav_pages(pages).items()
-        if page.valid and time_s % 2 and inav.word_type(page.bits) != inav.DUMMY
+        if page.valid
+        and not page.combined
+        and time_s % 2
+        and inav.word_type(page.bits) != inav.DUMMY
     }
 
 

@@ -1,14 +1,17 @@
 """One store for all navigation data, and the rules for which of it applies when."""
 
+import copy
 import dataclasses
+import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
 from receiver._arrays import Floats, Integers
+from receiver._time import DAY_S
 from receiver.navigation._records import (
     Almanac,
     BroadcastField,
@@ -49,6 +52,24 @@ class NavigationData:
     leap_seconds: list[LeapSeconds] = field(default_factory=list)
     integrity: list[IntegritySupport] = field(default_factory=list)
     fields: list[BroadcastField] = field(default_factory=list)
+    filed: "NavigationData | None" = field(default=None, compare=False, repr=False)
+    """The part that came from files."""
+
+    def copy(self) -> "NavigationData":
+        """With lists of its own. The records in them never change."""
+        other = NavigationData(filed=self.filed)
+        for name in [one.name for one in dataclasses.fields(self) if one.compare]:
+            if isinstance(values := getattr(self, name), dict):
+                getattr(other, name).update({key: copy.copy(v) for key, v in values.items()})
+            else:
+                getattr(other, name).extend(values)
+        return other
+
+    def records(self) -> Iterator[Any]:
+        """All that have a time of reception, and bear on a fix."""
+        for table in (self.ephemerides, self.reduced, self.statuses, self.offsets):
+            yield from itertools.chain(*table.values())
+        yield from (*self.klobuchar, *self.nequick, *self.leap_seconds)
 
     def add_ephemeris(self, new: Ephemeris) -> None:
         """A set that is already here keeps the earlier time of reception."""
@@ -110,6 +131,20 @@ def choose_ephemerides(sets: Sequence[Ephemeris], times_s: Floats) -> Integers:
         is_valid = (times_s >= one.toe_s + earliest_s) & (times_s <= one.toe_s + latest_s)
         chosen[is_valid & ((chosen < 0) | (times_s >= one.received_s))] = index
     return chosen
+
+
+def best_orbit(data: NavigationData, satellite: str, time_s: int) -> tuple[Ephemeris | None, bool]:
+    """To look for a satellite with; and whether it is a valid ephemeris, not just an almanac."""
+    rough = []
+    for message in Message:
+        for table in (data.ephemerides, data.reduced):
+            sets = table.get((satellite, message), [])
+            if (chosen := choose_ephemerides(sets, np.array([time_s]))[0]) >= 0:
+                return sets[chosen], True
+            rough += [one for one in sets if abs(one.toe_s - time_s) < DAY_S and not one.reduced]
+        if almanac := data.almanacs.get((satellite, message)):
+            rough.append(almanac.orbit)
+    return min(rough, key=lambda one: abs(one.toe_s - time_s), default=None), False
 
 
 def _validity_s(ephemeris: Ephemeris) -> tuple[float, float]:

@@ -3,22 +3,26 @@
 import itertools
 import math
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from receiver._arrays import Floats
 from receiver._time import WEEK_S, nearest
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._gaps import Gap, find_gaps, missing_before_s
 from receiver.navigation._message import Cycle, FoundPage, Page, Stamp, find_pages
+from receiver.navigation._repeats import mend_pages
 from receiver.signals._catalogue import SIGNALS
-from receiver.tracking._track import Track
+from receiver.signals._signal import prn_of
+from receiver.tracking._track import Track, in_turn
 
 # With nothing else to go by, a GPS week is taken to lie within 512 weeks of this one: from
 # September 2010 to April 2030. The computer's clock says nothing about a recording's age.
 _ASSUMED_WEEK = 2112
+_FLIGHTS_APART_MS = 45  # with the satellites' clock errors and eccentric orbits
 
 
 class Span(NamedTuple):
@@ -28,6 +32,8 @@ class Span(NamedTuple):
     last_period: float
     period_zero_ms: int
     """The satellite's time, in GPS milliseconds, that the count gives for period 0."""
+    doubt_s: float = 0.0
+    """If the time came from the satellites' motion, and no pattern was long enough to settle it."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,9 @@ class TimedTrack:
     missing_s: float = 0.0
     """The samples that were dropped before it, which the receiver's clock must count too."""
 
+    def allows(self, span: Span) -> bool:
+        return all(own.period_zero_ms == span.period_zero_ms for own in self.spans)
+
 
 class Epoch(NamedTuple):
     start_s: int
@@ -53,7 +62,7 @@ def time_tracks(
     tracks: Sequence[Track], hint_s: int | None
 ) -> tuple[list[TimedTrack], Epoch | None]:
     """`hint_s` is a GPS time near the recording's, for messages that do not tell the whole week."""
-    found = [find_pages(t.symbols, FORMATS[SIGNALS[t.signal].message]) for t in tracks]
+    found = [_pages(track) for track in in_turn(tracks)]
     stamped = [_stamps(track, pages) for track, pages in zip(tracks, found, strict=True)]
     starts = [
         (stamp, round(_recording_time_s(track, period)))
@@ -69,22 +78,67 @@ def time_tracks(
     for track, pages, spans in zip(tracks, found, own, strict=True):
         signal = SIGNALS[track.signal]
         spans = spans or _borrowed_span(track, zip(tracks, own, strict=True))
+        spans = spans or _passed_span(track, zip(tracks, own, strict=True))
         periods = [_period_of(track, page) for page in pages]
-        dated = [
+        undated = [
             Page(
-                track.satellite,
-                signal.message,
-                _time_s(spans, period, signal.period_s),
-                page.bits,
-                page.valid,
-                signal.name,
-                round(_recording_time_s(track, period), 3),
+                satellite=track.satellite,
+                message=signal.message,
+                time_s=None,
+                bits=page.bits,
+                valid=page.valid,
+                signal=signal.name,
+                recording_time_s=round(_recording_time_s(track, period), 3),
+                combined=page.combined,
             )
             for page, period in zip(pages, periods, strict=True)
         ]
-        timed.append(TimedTrack(track, dated, periods, [page.inverted for page in pages], spans))
-    gaps = gaps_of(timed)
-    return [replace(one, missing_s=missing_before_s(one.track, gaps)) for one in timed], epoch
+        inverted = [page.inverted for page in pages]
+        timed.append(_dated(TimedTrack(track, undated, periods, inverted, []), spans))
+    return _with_gaps(timed), epoch
+
+
+def retimed(tracks: Sequence[TimedTrack], spans: Mapping[int, Span]) -> list[TimedTrack]:
+    """With a new span for some of them, by their index."""
+    return _with_gaps([_dated(t, [spans[k]]) if k in spans else t for k, t in enumerate(tracks)])
+
+
+def known_modulo_ms(track: Track) -> tuple[int, int]:
+    """When a synchronised track's period 0 was sent, and modulo what its patterns tell that."""
+    signal = SIGNALS[track.signal]
+    period_ms, secondary = round(1000 * signal.period_s), signal.components[0].secondary
+    if secondary and track.secondary_code_index is not None:
+        length = len(secondary(prn_of(track.satellite)))
+        return track.secondary_code_index * period_ms, length * period_ms
+    return -(track.sync_period or 0) * period_ms, signal.periods_per_symbol * period_ms
+
+
+def _pages(track: Track) -> list[FoundPage]:
+    form = FORMATS[SIGNALS[track.signal].message]
+    return mend_pages(track.symbols, find_pages(track.symbols, form), form)
+
+
+def _dated(timed: TimedTrack, spans: list[Span]) -> TimedTrack:
+    period_s = SIGNALS[timed.track.signal].period_s
+    pages = [
+        replace(page, time_s=_time_s(spans, period, period_s))
+        for page, period in zip(timed.pages, timed.page_periods, strict=True)
+    ]
+    return replace(timed, pages=pages, spans=spans)
+
+
+def _with_gaps(tracks: Sequence[TimedTrack]) -> list[TimedTrack]:
+    gaps = gaps_of(tracks)
+    return [
+        replace(
+            one,
+            missing_s=missing_before_s(
+                SIGNALS[track.signal], track.start_sample / track.rate_hz, gaps
+            ),
+        )
+        for one in tracks
+        for track in [one.track]
+    ]
 
 
 def gaps_of(timed: Sequence[TimedTrack]) -> list[Gap]:
@@ -173,24 +227,48 @@ def _cycle_span(track: Track, pages: Sequence[FoundPage], epoch: Epoch) -> list[
     return [Span(0, math.inf, 1000 * time_s - round(1000 * period * signal.period_s))]
 
 
+def _zeros_ms(track: Track, other: Track, spans: Sequence[Span]) -> Floats:
+    """When period 0 left, if the other's signal took as long: at each row where both are held."""
+    if len(spans) != 1 or not other.trusted.any():
+        return np.zeros(0)
+    time_s = track.time_s[track.trusted]
+    is_shared = np.interp(time_s, other.time_s, other.trusted, 0, 0) == 1
+    theirs_s = (
+        np.interp(time_s, other.time_s, other.history["period"]) * SIGNALS[other.signal].period_s
+    )
+    own_s = track.history["period"][track.trusted] * SIGNALS[track.signal].period_s
+    other._release()
+    return spans[0].period_zero_ms + 1000 * (theirs_s - own_s)[is_shared]
+
+
 def _borrowed_span(track: Track, others: Iterable[tuple[Track, list[Span]]]) -> list[Span]:
     """From the same satellite on another band, whose code arrives within a few microseconds."""
-    signal, rows = SIGNALS[track.signal], np.flatnonzero(track.trusted)
+    known_ms, modulus_ms = known_modulo_ms(track)
     for other, spans in others:
-        if other.satellite != track.satellite or len(spans) != 1 or not other.trusted.any():
-            continue
-        shared = rows[np.interp(track.time_s[rows], other.time_s, other.trusted, 0, 0) == 1]
-        if len(shared):
-            their_periods = np.interp(track.time_s[shared], other.time_s, other.history["period"])
-            their_ms = 1000 * their_periods * SIGNALS[other.signal].period_s
-            lead_ms = their_ms - 1000 * track.history["period"][shared] * signal.period_s
-            zero_ms = spans[0].period_zero_ms + round(lead_ms[0])
+        if other.satellite == track.satellite and len(zeros_ms := _zeros_ms(track, other, spans)):
             # Files that do not really start together would give the wrong millisecond.
-            first_symbol_ms = zero_ms + round(1000 * (track.sync_period or 0) * signal.period_s)
-            is_on_edge = first_symbol_ms * signal.data.symbol_rate_hz % 1000 == 0
-            if is_on_edge and np.abs(lead_ms - round(lead_ms[0])).max() < 0.05:
+            zero_ms = round(zeros_ms[0])
+            if (zero_ms - known_ms) % modulus_ms == 0 and np.abs(zeros_ms - zero_ms).max() < 0.05:
                 return [Span(0, math.inf, zero_ms)]
     return []
+
+
+def _passed_span(track: Track, others: Iterable[tuple[Track, list[Span]]]) -> list[Span]:
+    """From other satellites in its file, if its secondary code is long enough."""
+    known_ms, modulus_ms = known_modulo_ms(track)
+    if modulus_ms < 2 * _FLIGHTS_APART_MS or not track.trusted.any():
+        return []
+    carrier_hz = SIGNALS[track.signal].carrier_hz
+    alike = ((t, spans) for t, spans in others if SIGNALS[t.signal].carrier_hz == carrier_hz)
+    told = (zeros[0] for pair in alike if len(zeros := _zeros_ms(track, *pair)))
+    if not (told_ms := list(itertools.islice(told, 5))):
+        return []
+    zero_ms = nearest(known_ms, modulus_ms, round(statistics.median(told_ms)))
+    return (
+        [Span(0, math.inf, zero_ms)]
+        if np.abs(np.subtract(told_ms, zero_ms)).max() < _FLIGHTS_APART_MS
+        else []
+    )
 
 
 def _time_s(spans: Sequence[Span], period: float, period_s: float) -> int | None:

@@ -2,13 +2,17 @@
 
 import bisect
 import math
+from typing import Any
+
+import numpy as np
 
 from receiver._time import DAY_S, LEAP_DATES, WEEK_S, calendar_of, nearest, seconds_of
 from receiver.navigation._layout import Fields
 from receiver.navigation._records import LeapSeconds, TimeOffset, record
-from receiver.navigation._store import NavigationData, add_news, latest
+from receiver.navigation._store import NavigationData, add_news, in_force, latest
 
 _LEAP_MIDNIGHTS_S = [seconds_of(date) for date in LEAP_DATES]
+_UNKNOWN = TimeOffset(received_s=0, reference_s=0, a0_s=math.nan, a1=0)
 _NOTICE_S = 180 * DAY_S  # leap seconds are announced about this long before
 
 
@@ -24,10 +28,12 @@ def store_utc(data: NavigationData, name: str, fields: Fields, time_s: int) -> N
     )
 
 
-def offset_s(data: NavigationData, name: str, time_s: float) -> float:
-    """NaN if it is not known."""
-    offset = latest(data.offsets.get(name, []), time_s)
-    return offset.a0_s + offset.a1 * (time_s - offset.reference_s) if offset else math.nan
+def offset_s(data: NavigationData, name: str, time_s: Any) -> Any:
+    """At a time, or an array of them. NaN where it is not known."""
+    offsets = data.offsets.get(name) or [_UNKNOWN]
+    terms = np.array([(offset.a0_s, offset.a1, offset.reference_s) for offset in offsets])
+    a0_s, a1, reference_s = terms[in_force(offsets, time_s)].T
+    return a0_s + a1 * (time_s - reference_s)
 
 
 def leap_seconds(data: NavigationData, time_s: int) -> LeapSeconds:

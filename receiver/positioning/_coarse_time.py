@@ -13,7 +13,7 @@ from receiver._arrays import Booleans, Floats
 from receiver._geodesy import SPEED_OF_LIGHT_MPS, look_angles, to_geodetic
 from receiver._settings import PositionSettings
 from receiver.navigation._records import Ephemeris
-from receiver.navigation._store import NavigationData, choose_ephemerides, latest
+from receiver.navigation._store import NavigationData, best_orbit, choose_ephemerides, latest
 from receiver.positioning._corrections import atmosphere
 from receiver.positioning._fixes import Use
 from receiver.positioning._ionosphere import choose_model
@@ -69,6 +69,13 @@ def healthy_source(
         if chosen >= 0 and status and np.isfinite(sets[chosen].accuracy_m):
             return Source(satellite, signal, sets[chosen], group_delay_s(status, alone))
     return None
+
+
+def any_source(satellite: str, signal: Signal, data: NavigationData, time_s: int) -> Source | None:
+    """Healthy or not, and without its group delay: enough to tell the millisecond."""
+    orbit, is_valid = best_orbit(data, satellite, time_s)
+    rough = Source(satellite, signal, orbit, 0.0) if orbit and is_valid else None
+    return healthy_source(satellite, signal, data, time_s) or rough
 
 
 def predict(sources: Sequence[Source], guess: Guess) -> Prediction:

@@ -73,3 +73,5 @@ class Solution:
     """As satellites.csv."""
     tec: Records | None = None
     inter_band_bias_s: dict[str, float] = field(default_factory=dict)
+    has_moved: bool = False
+    """Although it was said to stand still."""

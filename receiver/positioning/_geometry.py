@@ -38,9 +38,10 @@ class Problem(NamedTuple):
         clocks = self.clock_index[..., None] == np.arange(self.clock_index.max() + 1)
         return Geometry(distance_m, direction, np.concatenate([-direction, clocks], axis=-1))
 
-    def fit(self, receiver_m: Floats) -> tuple[Fit, Floats]:
+    def fit(self, receiver_m: Floats, is_held: bool = False) -> tuple[Fit, Floats]:
         """One step from there; and the length to add to each clock of the step."""
         design, misclosure_m, common_m = self._linearise(receiver_m)
+        design[..., :3] *= not is_held
         return fit(design, misclosure_m, self.weights), common_m
 
     def faults(self, receiver_m: Floats) -> Booleans:

@@ -9,8 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from receiver._arrays import Booleans, Floats, Integers
-from receiver._geodesy import SPEED_OF_LIGHT_MPS
-from receiver.navigation._store import NavigationData, in_force
 from receiver.positioning._fixes import Use
 from receiver.positioning._least_squares import FAULT_SIGMAS
 from receiver.positioning._ranges import Column, Combination
@@ -25,16 +23,6 @@ def host_of(guest: Combination, columns: Sequence[Column]) -> Combination | None
     """GPS on the same carriers, which the receiver delays alike."""
     alike = [c.combination for c in columns if c.combination.carriers_hz == guest.carriers_hz]
     return next((combination for combination in alike if combination.system == GPS), None)
-
-
-def time_offset_m(guest: Combination, data: NavigationData, times_s: Floats) -> Floats:
-    """How far the guest's time is ahead of GPS's; NaN where that is not broadcast as valid."""
-    offsets = data.offsets.get(guest.system.guest_offset, [])
-    if not offsets:
-        return np.full(len(times_s), np.nan)
-    terms = np.array([(offset.a0_s, offset.a1, offset.reference_s) for offset in offsets])
-    a0_s, a1, reference_s = terms[in_force(offsets, times_s)].T
-    return SPEED_OF_LIGHT_MPS * (a0_s + a1 * (times_s - reference_s))
 
 
 def admit(residual_m: Floats, variance_m2: Floats, has_host: Booleans) -> Integers:

@@ -1,8 +1,9 @@
 """Tracks -> pseudorange, carrier phase and Doppler at regular epochs of the receiver's clock."""
 
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ _DOPPLER_REACH_S = 0.05  # Doppler is the change of carrier phase over this much
 _FIRST_MOMENTS_S = 0.5
 _FADED_SHARE = 0.25
 _SHORTEST_FLIGHT_S = 0.07
+_TABLES = ("pseudorange_m", "carrier_cycles", "doppler_hz", "cn0_dbhz", "slip", "half_cycle")
 
 
 class Channel(NamedTuple):
@@ -48,6 +50,8 @@ class Observations:
     """The carrier may have slipped since the channel's previous epoch."""
     half_cycle: Booleans
     """The carrier may be half a cycle out."""
+    _time_doubt_s: float = 0.0
+    """Of the satellites' time, if no time word told it."""
 
     def table(self) -> Records:
         """One row for each observation, with the receiver's time as a week and a second of it."""
@@ -59,7 +63,7 @@ class Observations:
             gps_tow_s=tow_s,
             satellite=names[:, 0],
             signal=names[:, 1],
-            **{f.name: getattr(self, f.name)[epochs, columns] for f in fields(self)[4:]},
+            **{name: getattr(self, name)[epochs, columns] for name in _TABLES},
         )
 
     def select(self, signals: Sequence[str] = (), satellites: Sequence[str] = ()) -> Self:
@@ -69,7 +73,7 @@ class Observations:
             for index, (satellite, signal) in enumerate(self.channels)
             if (not signals or signal in signals) and (not satellites or satellite in satellites)
         ]
-        tables = {f.name: getattr(self, f.name)[:, kept] for f in fields(self)[4:]}
+        tables = {name: getattr(self, name)[:, kept] for name in _TABLES}
         return replace(self, channels=tuple(self.channels[k] for k in kept), **tables)
 
 
@@ -125,22 +129,34 @@ def rough_clock(tracks: Sequence[TimedTrack]) -> ReceiverClock | None:
     return ReceiverClock(origin_s, start_s - timed.missing_s + _SHORTEST_FLIGHT_S)
 
 
-def observe(tracks: Sequence[TimedTrack], clock: ReceiverClock, rate_hz: float) -> Observations:
+def observe(
+    tracks: Sequence[TimedTrack], clock: ReceiverClock, rate_hz: float, until_s: float = math.inf
+) -> Observations:
     """Observations whenever the clock reads a multiple of 1 / `rate_hz` in the day."""
-    duration_s = max((t.track.time_s.max(initial=0) + t.missing_s for t in tracks), default=0)
+    ends_s = [
+        row["sample"] / t.track.rate_hz + t.missing_s
+        for t in tracks
+        for row in t.track.history[-1:]
+    ]
+    duration_s = min(max(ends_s, default=0), until_s)
     tick_zero_s = clock.origin_s % 86400
     first = math.ceil((tick_zero_s + clock.start_s) * rate_hz)
     last = math.floor((tick_zero_s + clock.start_s + duration_s) * rate_hz)
     time_s = (np.arange(first, last + 1) - tick_zero_s * rate_hz) / rate_hz
     channels = sorted({Channel(t.track.satellite, t.track.signal) for t in tracks if t.spans})
     observations = blank_observations(clock.origin_s, clock.start_s, time_s, channels)
-    for timed, subcarrier in zip(
-        tracks, resolve_subcarriers([t.track for t in tracks]), strict=True
-    ):
+    subcarriers = resolve_subcarriers([timed.track for timed in tracks])
+    # Tracks of one signal may overlap, so a slip is wherever an epoch has another source.
+    sources, numbers = np.full(observations.slip.shape, -1, np.int32), itertools.count()
+    for timed, subcarrier in zip(tracks, subcarriers, strict=True):
         for span in timed.spans:
             column = channels.index(Channel(timed.track.satellite, timed.track.signal))
-            _observe_span(timed, span, subcarrier, clock, observations, column)
-    return observations
+            epochs = _observe_span(timed, span, subcarrier, clock, observations, column)
+            sources[epochs, column] = next(numbers)
+        timed.track._release()
+    observations.slip[:] |= (np.diff(sources, axis=0, prepend=-1) != 0) & (sources >= 0)
+    doubt_s = max((span.doubt_s for timed in tracks for span in timed.spans), default=0.0)
+    return replace(observations, _time_doubt_s=doubt_s)
 
 
 def _observe_span(
@@ -150,7 +166,8 @@ def _observe_span(
     clock: ReceiverClock,
     into: Observations,
     column: int,
-) -> None:
+) -> Integers:
+    """Returns the epochs that it filled."""
     rows, signal = timed.track.history, SIGNALS[timed.track.signal]
     row_s = clock.start_s + timed.missing_s + timed.track.time_s
     counted = (rows["period"] >= span.first_period) & (rows["period"] < span.last_period)
@@ -194,6 +211,7 @@ def _observe_span(
     into.doppler_hz[epochs, column] = doppler_hz
     into.cn0_dbhz[epochs, column] = np.interp(time_s, row_s, rows["cn0_dbhz"])
     into.slip[epochs, column] = np.diff(arcs, prepend=-1) != 0
+    return epochs
 
 
 def _polarities(timed: TimedTrack) -> dict[int, bool]:

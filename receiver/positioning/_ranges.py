@@ -167,6 +167,8 @@ def _combine(
         has_settled(o.time_s, codes_m[0]),
         cn0_hz,
         settings.smoothing_s if len(bands) == 1 else settings.dual_smoothing_s,
+        diverges=len(bands) == 1,
+        causal=settings.causal,
     )
 
     def gain(memory_s: float) -> Floats:

@@ -9,8 +9,9 @@ from receiver._geodesy import SPEED_OF_LIGHT_MPS
 from receiver.navigation._decode import FORMATS
 from receiver.navigation._records import Ephemeris, Status
 from receiver.navigation._store import NavigationData, choose_ephemerides, in_force
+from receiver.navigation._utc import offset_s
 from receiver.positioning._fixes import Use
-from receiver.positioning._guests import host_of, time_offset_m
+from receiver.positioning._guests import host_of
 from receiver.positioning._orbit import position_and_clock, satellite_state
 from receiver.positioning._ranges import Column, Combination, Ranges
 from receiver.signals._catalogue import L1_HZ
@@ -155,7 +156,7 @@ def _locate(
 
     ahead_m: Floats = np.zeros(len(sent_s))
     if system.guest_offset:
-        ahead_m = time_offset_m(combination, data, ranges.origin_s + sent_s)
+        ahead_m = SPEED_OF_LIGHT_MPS * offset_s(data, system.guest_offset, ranges.origin_s + sent_s)
         is_tied = np.isfinite(ahead_m) & bool(host_of(combination, ranges.columns))
         use = np.minimum(use, np.where(is_tied, Use.USED, Use.NO_TIME_OFFSET))
 

@@ -1,6 +1,8 @@
 """Solving a whole set of observations, and laying the result out as a table of fixes."""
 
 import dataclasses
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from receiver._arrays import Floats, Integers, Records
 from receiver._geodesy import SPEED_OF_LIGHT_MPS, to_enu, to_geodetic
 from receiver._settings import PositionSettings
 from receiver._time import WEEK_S
+from receiver.navigation._causal import as_received
 from receiver.navigation._store import NavigationData
 from receiver.navigation._utc import utc_text
 from receiver.positioning._fixes import FIX, Solution, Use
@@ -16,9 +19,10 @@ from receiver.positioning._observations import Observations
 from receiver.positioning._ranges import Ranges, form_ranges
 from receiver.positioning._solver import Estimate, estimate
 from receiver.positioning._states import STATE, satellite_states
+from receiver.positioning._static import Held, best_position
 from receiver.positioning._tec import slant_tec
 
-_EPOCHS_AT_ONCE = 2048  # bounds the memory
+_EPOCHS_AT_ONCE = 512  # bounds the memory
 
 
 def solve(observations: Observations, data: NavigationData, settings: PositionSettings) -> Solution:
@@ -30,10 +34,13 @@ def solve(observations: Observations, data: NavigationData, settings: PositionSe
     tables: list[Records] = [np.zeros(0, FIX)]
     states: list[Records] = [np.zeros(0, STATE)]
     epochs: list[Integers] = [np.zeros(0, int)]
-    for first in range(0, shape[0] if ranges.columns else 0, _EPOCHS_AT_ONCE):
-        part = ranges.part(slice(first, first + _EPOCHS_AT_ONCE))
-        result = estimate(part, data, settings)
-        tables.append(_tabulate(part, result, data, observations.start_s))
+    held = _held(ranges, data, settings, observations._time_doubt_s)
+    for first, part, known in _parts(ranges, data, settings.causal):
+        done = sum(map(len, epochs))
+        result = estimate(
+            part, known, settings, observations._time_doubt_s, held and held.after(done)
+        )
+        tables.append(_tabulate(part, result, known, observations.start_s))
         states.append(satellite_states(part, result, observations.start_s))
         epochs.append(first + np.flatnonzero(result.is_fix))
         for index, column in enumerate(part.columns):
@@ -49,8 +56,38 @@ def solve(observations: Observations, data: NavigationData, settings: PositionSe
     solution = Solution(
         fixes, np.concatenate(epochs), satellites, *by_satellite, np.concatenate(states)
     )
+    has_moved = settings.motion == "static" and len(fixes) > 0 and not held
     tec, biases_s = slant_tec(observations, solution, data, settings)
-    return dataclasses.replace(solution, tec=tec, inter_band_bias_s=biases_s)
+    return dataclasses.replace(solution, tec=tec, inter_band_bias_s=biases_s, has_moved=has_moved)
+
+
+def _parts(
+    ranges: Ranges, data: NavigationData, causal: bool
+) -> Iterator[tuple[int, Ranges, NavigationData]]:
+    """Each with its first epoch, and the navigation data that it may use."""
+    first = 0
+    for known, until_s in as_received(data) if causal else [(data, math.inf)]:
+        stop = int(ranges.time_s.searchsorted(until_s - ranges.origin_s)) if ranges.columns else 0
+        for start in range(first, stop, _EPOCHS_AT_ONCE):
+            yield start, ranges.part(slice(start, min(start + _EPOCHS_AT_ONCE, stop))), known
+        first = stop
+
+
+def _held(
+    ranges: Ranges, data: NavigationData, settings: PositionSettings, time_doubt_s: float
+) -> Held | None:
+    if settings.motion != "static":
+        return None
+    fixes = []
+    for _, part, known in _parts(ranges, data, settings.causal):
+        e = estimate(part, known, settings, time_doubt_s)
+        fixes.append(
+            [x[e.is_fix] for x in (part.time_s, e.position_m, e.covariance_m2, e.velocity_mps)]
+        )
+    if not any(len(part[0]) for part in fixes):
+        return None
+    time_s, position_m, covariance_m2, velocity_mps = map(np.concatenate, zip(*fixes, strict=True))
+    return best_position(time_s, position_m, covariance_m2, velocity_mps, settings.causal)
 
 
 def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: float) -> Records:

@@ -9,7 +9,7 @@ from receiver._geodesy import to_geodetic
 from receiver._settings import PositionSettings
 from receiver.navigation._store import NavigationData
 from receiver.positioning._clocks import Clocks
-from receiver.positioning._corrections import Atmosphere, atmosphere
+from receiver.positioning._corrections import atmosphere
 from receiver.positioning._fixes import Use
 from receiver.positioning._geometry import Geometry, Problem
 from receiver.positioning._guests import admit, are_guests
@@ -17,12 +17,12 @@ from receiver.positioning._ionosphere import Sky, choose_model
 from receiver.positioning._least_squares import FAULT_SIGMAS, Fit, find_faults, fit, worst_fault
 from receiver.positioning._ranges import Ranges
 from receiver.positioning._satellites import Satellites, locate_satellites
+from receiver.positioning._static import ERROR_MEMORY_S, Held
 
 _ROUGH_SIGMA_M = 30.0  # of a range without atmospheric corrections
 _MOST_GROSS_FAULTS = 4
 _ENOUGH_HEALTHY = 6  # to do without satellites whose health is unknown
 _SYSTEM_OFFSET_M = 3.0  # between a receiver's delays for two systems, where GGTO stands in
-_ERROR_MEMORY_S = 1800.0
 _PROMISE_FREEDOM = 2.0
 _HOPELESS_SIGMAS = 30.0
 _LARGEST_PDOP = 30.0
@@ -52,7 +52,14 @@ class Estimate:
     flags: dict[str, Booleans]
 
 
-def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -> Estimate:
+def estimate(
+    ranges: Ranges,
+    data: NavigationData,
+    settings: PositionSettings,
+    time_doubt_s: float = 0,
+    held: Held | None = None,
+) -> Estimate:
+    """`held` has the position for each epoch that gives a fix, and may go on beyond them."""
     satellites = locate_satellites(ranges, data)
     use = satellites.use.copy()
     is_waiting = are_guests(ranges.columns) & (use >= Use.HEALTH_UNKNOWN)
@@ -109,12 +116,19 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
         (final, common_m), dilution = problem.fit(position_m), _dilution(problem, position_m)
     use[(use >= Use.EXCLUDED) & ~is_fix[:, None]] = Use.NO_FIX
 
-    clock_m = np.take_along_axis(final.step[:, 3:], shared.unknown, axis=1) + shared.offset_m
-    motion = _motion(ranges, satellites, problem.geometry(position_m), used)
+    # An error in the satellites' time moves each along its orbit.
+    errors_m = *air.shared_errors_m, time_doubt_s * np.nan_to_num(ranges.rate_mps)
+    covariance_m2 = _covariance_m2(final, problem.weights, errors_m, is_fix, ranges.time_s)
+    answer = final
+    if held:
+        position_m[is_fix], covariance_m2[is_fix] = (values[: is_fix.sum()] for values in held)
+        answer, common_m = problem.fit(position_m, is_held=True)
+    clock_m = np.take_along_axis(answer.step[:, 3:], shared.unknown, axis=1) + shared.offset_m
+    motion = _motion(ranges, satellites, problem.geometry(position_m), used, held is not None)
     return Estimate(
         is_fix=is_fix,
         position_m=position_m,
-        covariance_m2=_covariance_m2(final, problem.weights, air, is_fix, ranges.time_s),
+        covariance_m2=covariance_m2,
         dilution=dilution,
         clock_m=np.where(used, clock_m + common_m[:, None], np.nan),
         velocity_mps=motion[:, :3],
@@ -122,7 +136,7 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
         use=use,
         satellites=satellites,
         sky=air.sky,
-        residual_m=final.residuals,
+        residual_m=answer.residuals,
         models=models,
         flags={
             "unchecked": final.redundancy == 0,
@@ -130,6 +144,8 @@ def estimate(ranges: Ranges, data: NavigationData, settings: PositionSettings) -
             "health_unknown": (used & (satellites.use == Use.HEALTH_UNKNOWN)).any(axis=1),
             "reduced_ephemeris": (used & satellites.reduced).any(axis=1),
             "ggto": shared.uses_ggto,
+            "coarse_time": np.full(len(use), time_doubt_s > 0),
+            "static": np.full(len(use), held is not None),
         },
     )
 
@@ -154,7 +170,7 @@ def _is_credible(final: Fit, dilution: Floats, position_m: Floats) -> Booleans:
 
 
 def _covariance_m2(
-    final: Fit, weights: Floats, air: Atmosphere, is_fix: Booleans, time_s: Floats
+    final: Fit, weights: Floats, errors_m: tuple[Floats, ...], is_fix: Booleans, time_s: Floats
 ) -> Floats:
     """Scaled by how the residuals of the surrounding epochs compare with what the weights promised.
 
@@ -162,27 +178,29 @@ def _covariance_m2(
     counts as evidence too, which keeps a few lucky residuals from making a fix look better.
     """
     squares = np.sum(weights * final.residuals**2, axis=1)
-    first, stop = np.searchsorted(time_s, [time_s - _ERROR_MEMORY_S, time_s + _ERROR_MEMORY_S])
+    first, stop = np.searchsorted(time_s, [time_s - ERROR_MEMORY_S, time_s + ERROR_MEMORY_S])
     epochs, pooled, freedom = (
         window_sums(np.where(is_fix, values, 0), first, stop)
         for values in (1, squares, final.redundancy)
     )
-    evidence = (1 + (time_s[stop - 1] - time_s[first]) / _ERROR_MEMORY_S) / np.maximum(epochs, 1)
+    evidence = (1 + (time_s[stop - 1] - time_s[first]) / ERROR_MEMORY_S) / np.maximum(epochs, 1)
     scale = (evidence * pooled + _PROMISE_FREEDOM) / (evidence * freedom + _PROMISE_FREEDOM)
     scale = np.maximum(scale, squares / np.maximum(final.redundancy, 1))[:, None, None]
     covariance_m2 = final.covariance[:, :3, :3] * scale
-    for pattern_m in air.shared_errors_m:
+    for pattern_m in errors_m:
         shift_m = np.einsum("euc,ec->eu", final.gain[:, :3], pattern_m)
         # These hardly show in the residuals, so the residuals may halve them at most.
         covariance_m2 += shift_m[:, :, None] * shift_m[:, None, :] * np.maximum(scale, 0.25)
     return covariance_m2
 
 
-def _motion(ranges: Ranges, satellites: Satellites, at: Geometry, used: Booleans) -> Floats:
+def _motion(
+    ranges: Ranges, satellites: Satellites, at: Geometry, used: Booleans, is_held: bool
+) -> Floats:
     """Velocity and clock drift in metres a second, from the Dopplers; NaN if they are too few."""
     receding_mps = np.einsum("eck,eck->ec", satellites.velocity_mps, at.direction)
     misclosure_mps = ranges.rate_mps + satellites.drift_mps - receding_mps
-    design = np.concatenate([-at.direction, np.ones((*used.shape, 1))], axis=-1)
+    design = np.concatenate([-at.direction * (not is_held), np.ones((*used.shape, 1))], axis=-1)
     weights = (used & np.isfinite(misclosure_mps)) / (0.03**2 + 10 / ranges.cn0_hz)
     result = fit(design, misclosure_mps, weights * ~find_faults(design, misclosure_mps, weights))
     return np.where(result.redundancy[:, None] >= 0, result.step, np.nan)

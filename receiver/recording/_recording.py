@@ -51,6 +51,18 @@ class Recording:
     def corrected(self, kind: str, note: str, **changes: Any) -> "Recording":
         return replace(self, corrections=self.corrections | {kind: note}, **changes)
 
+    @property
+    def description(self) -> dict[str, Any]:
+        """All that tracking may put right, as plain values."""
+        names = "rate_hz", "center_hz", "conjugate", "corrections"
+        return {name: getattr(self, name) for name in names} | {"invert": self.settings.invert}
+
+    def described(self, description: dict[str, Any]) -> "Recording":
+        changes = dict(description)
+        if (invert := changes.pop("invert")) != self.settings.invert:
+            changes["settings"] = self.settings.model_copy(update={"invert": invert})
+        return replace(self, **changes)
+
     def flipped(self) -> "Recording":
         """With the opposite spectral sense about its first signal's carrier."""
         invert = not self.settings.invert

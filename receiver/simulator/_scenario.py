@@ -43,6 +43,10 @@ class Outage(Section):
     start_s: float = Field(ge=0)
     duration_s: float = Field(gt=0)
     satellites: tuple[str, ...] = ()
+    loss_db: float | None = Field(default=None, ge=0, le=70)
+    """For a fade, in place of silence."""
+    ramp_s: float = Field(default=0, ge=0)
+    """How long a fade takes to deepen."""
 
 
 class Sky(Section):

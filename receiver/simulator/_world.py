@@ -127,7 +127,13 @@ class World:
         for outage in sky.outages:
             if not outage.satellites or link.satellite in outage.satellites:
                 since_s = recording_s - outage.start_s
-                heard &= (since_s < 0) | (since_s >= outage.duration_s)
+                inside = (since_s >= 0) & (since_s < outage.duration_s)
+                if outage.loss_db is None:
+                    heard &= ~inside
+                else:
+                    cn0_dbhz -= (
+                        inside * outage.loss_db * (since_s / (outage.ramp_s or 1e-9)).clip(0, 1)
+                    )
         return heard * 10 ** (cn0_dbhz / 10)
 
     def _link(self, satellite: str, signal: Signal, source: NavigationData) -> Link | None:

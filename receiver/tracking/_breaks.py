@@ -4,14 +4,17 @@ A drop of whole code periods leaves the code in place. It shows in the carriers,
 another amount, and in the secondary codes.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Floats, Integers, Records, centred_sums, window_sums
+from receiver._arrays import Floats, Records
+from receiver._compile import inlined, kernel
 from receiver.acquisition._detection import Detection
 from receiver.signals._catalogue import SIGNALS
+from receiver.tracking._lock import power
 from receiver.tracking._tracker import Tracker
 
 HINDSIGHT_S = 0.15
@@ -21,6 +24,7 @@ _NOISE_PERIODS = 8  # until the noise is known well enough for rows to be compar
 _COLLAPSE = 0.35
 _LEAST_JUMP_CYCLES = 0.08
 _TOGETHER_S = 0.045
+_LONGEST_S = 0.05  # of a row that can tell the moment
 _MOVED_CHIPS = 0.7
 
 
@@ -56,7 +60,7 @@ def find_break(trackers: Sequence[Tracker], after_s: float, before_s: float) -> 
             signs = [sign for sign in signs if not sign.jump_cycles]  # the oscillator's own doing
         if len(signs) >= needed:
             time_s = float(np.median([sign.time_s - sign.row_s / 2 for sign in signs]))
-            proofs = sum(sign.lasts or sign.jump_cycles != 0 for sign in signs)
+            proofs = sum(bool(sign.lasts or sign.jump_cycles) for sign in signs)
             return Break(
                 time_s, float(np.median([s.row_s for s in signs])), proofs >= max(needed, 2)
             )
@@ -66,46 +70,76 @@ def find_break(trackers: Sequence[Tracker], after_s: float, before_s: float) -> 
 def _signs(tracker: Tracker, after_s: float) -> list[_Sign] | None:
     """None for a channel that was never strong enough to tell."""
     rows = tracker.rows_since(after_s - HINDSIGHT_S)
-    rows = rows[rows["period"] >= _NOISE_PERIODS]
-    if len(rows) < 4:
-        return None
-    snr, periods = np.abs(rows["prompt"]).astype(float) ** 2, _lengths(rows)
-    power, index = snr / periods, np.arange(len(rows))
-    usual = _mean(power, index - 4, index)
-    is_strong = (usual * periods > _STRONG_SNR) & (index >= 2)
-    time_s, row_s = rows["sample"] / tracker.rate_hz, periods * tracker.signal.period_s
-    is_due = is_strong & (time_s > after_s)
-    if not is_due.any():
-        return None
-    collapsed = np.maximum(power, np.append(power[1:], np.inf)) < _COLLAPSE * usual
-    ahead = np.searchsorted(time_s, [time_s + HINDSIGHT_S / 2, time_s + HINDSIGHT_S])
-    lasts = (ahead[1] > ahead[0]) & (_mean(power, *ahead) < _COLLAPSE * usual)
-    step = (np.diff(rows["phase_error_cycles"], prepend=0) + 0.25) % 0.5 - 0.25
-    weakest = np.minimum(snr, np.roll(snr, 1))
-    jumped = (weakest > _STRONG_SNR) & (np.roll(rows["phase_lock"], 1) > 0.85)
+    signs = np.empty((len(rows), len(_Sign._fields)))
+    count = _find_signs(rows, tracker.rate_hz, tracker.signal.period_s, after_s, signs)
+    return None if count < 0 else list(map(_Sign._make, signs[:count].tolist()))
+
+
+@kernel
+def _find_signs(rows: Records, rate_hz: float, period_s: float, after_s: float, out: Floats) -> int:
+    """Returns how many it wrote, or -1 if no row could have shown one."""
+    while len(rows) and rows[0].period < _NOISE_PERIODS:
+        rows = rows[1:]
+    count = -1
+    for k in range(2, len(rows) if len(rows) >= 4 else 0):
+        time_s, periods = rows[k].sample / rate_hz, _periods(rows, k)
+        usual = _mean_power(rows, max(k - 4, 0), k)
+        if time_s <= after_s or usual * periods <= _STRONG_SNR or periods * period_s > _LONGEST_S:
+            continue
+        count, faded = max(count, 0), _COLLAPSE * usual
+        collapsed = k + 1 < len(rows) and max(_power(rows, k), _power(rows, k + 1)) < faded
+        jump_cycles = 0.0 if collapsed else _jump_cycles(rows, k)
+        if collapsed or jump_cycles:
+            first = _first_after(rows, k, HINDSIGHT_S / 2 * rate_hz)
+            stop = _first_after(rows, k, HINDSIGHT_S * rate_hz)
+            out[count, 0], out[count, 1], out[count, 2] = time_s, periods * period_s, jump_cycles
+            out[count, 3] = collapsed and stop > first and _mean_power(rows, first, stop) < faded
+            count += 1
+    return count
+
+
+@inlined
+def _jump_cycles(rows: Records, k: int) -> float:
+    """From the row before, if it is more than five times what the noise explains."""
+    weakest = min(power(rows[k].prompt), power(rows[k - 1].prompt))
+    step = (rows[k].phase_error_cycles - rows[k - 1].phase_error_cycles + 0.25) % 0.5 - 0.25
+    is_sharp = weakest > _STRONG_SNR and rows[k - 1].phase_lock > 0.85
+    if not is_sharp or abs(step) <= max(_LEAST_JUMP_CYCLES, 0.8 / math.sqrt(weakest + 1)):
+        return 0.0
     # The phase is set anew at the sync, and on leaving a side peak.
-    is_reset = rows["side_peak"] | np.diff(rows["synchronised"], prepend=rows["synchronised"][0])
-    jumped &= centred_sums(is_reset, 2) == 0
-    jumped &= np.abs(step) > np.maximum(_LEAST_JUMP_CYCLES, 0.8 / np.sqrt(weakest + 1))  # 5 sigma
-    return [
-        _Sign(time_s[k], row_s[k], 0.0 if collapsed[k] else step[k], collapsed[k] and lasts[k])
-        for k in np.flatnonzero(is_due & (collapsed | jumped)).tolist()
-    ]
+    for near in range(k - 2, min(k + 3, len(rows))):
+        if rows[near].side_peak or rows[near].synchronised != rows[max(near - 1, 0)].synchronised:
+            return 0.0
+    return step
 
 
-def _lengths(rows: Records) -> Floats:
-    """In periods. They change once, at the sync."""
-    steps, lengths = np.diff(rows["period"]), np.ones(len(rows))
-    for state in (False, True):
-        alike = rows["synchronised"] == state
-        own = steps[alike[1:] & alike[:-1]]
-        lengths[alike] = np.median(own) if len(own) else steps.max()
-    return lengths
+@inlined
+def _periods(rows: Records, k: int) -> float:
+    """A row's length, from a neighbour on the same side of the sync."""
+    is_alike = k + 1 < len(rows) and rows[k + 1].synchronised == rows[k].synchronised
+    other = k + 1 if is_alike or k == 0 else k - 1
+    return abs(rows[other].period - rows[k].period)
 
 
-def _mean(values: Floats, first: Integers, stop: Integers) -> Floats:
-    first = np.maximum(first, 0)
-    return window_sums(values, first, stop) / np.maximum(stop - first, 1)
+@inlined
+def _power(rows: Records, k: int) -> float:
+    return power(rows[k].prompt) / _periods(rows, k)
+
+
+@inlined
+def _mean_power(rows: Records, first: int, stop: int) -> float:
+    total = 0.0
+    for k in range(first, stop):
+        total += _power(rows, k)
+    return total / (stop - first)
+
+
+@inlined
+def _first_after(rows: Records, k: int, samples: float) -> int:
+    later = k
+    while later < len(rows) and rows[later].sample < rows[k].sample + samples:
+        later += 1
+    return later
 
 
 def has_moved(tracker: Tracker, before_s: float, found: Detection, found_s: float) -> bool:

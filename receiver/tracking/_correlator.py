@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver._arrays import Complexes, Record
-from receiver._compile import kernel
+from receiver._compile import inlined, lean_kernel
 from receiver._lanes import (
     LANES,
     Shorts,
@@ -65,12 +65,12 @@ def make_workspace(replica: Replica) -> Workspace:
     return Workspace(*aligned_shorts(4, replica.segment_samples))
 
 
-@kernel
+@inlined
 def carrier_phase_cycles(nco: Record, elapsed_s: float) -> float:
     return nco.phase_cycles + elapsed_s * (nco.doppler_hz + 0.5 * nco.doppler_rate_hzps * elapsed_s)
 
 
-@kernel
+@lean_kernel
 def correlate(
     block: Block, replica: Replica, nco: Record, work: Workspace, taps: Complexes
 ) -> None:
@@ -145,13 +145,13 @@ def correlate(
     taps[NOISE] -= taps[PROMPT] * (imbalance / count)
 
 
-@kernel
+@inlined
 def _byte(tick: int, rows: int, row_bytes: int) -> int:
     whole, row = divmod(np.uint32(tick), np.uint32(rows))
     return np.int64(row) * row_bytes + np.int64(whole)  # type: ignore[return-value]
 
 
-@kernel
+@inlined
 def _keep_table_current(nco: Record, work: Workspace, length: int) -> None:
     cycles_per_sample = nco.if_cycles_per_sample + nco.doppler_hz * nco.sample_period_s
     if abs(cycles_per_sample - nco.table_cycles_per_sample) * length < _TABLE_DRIFT_CYCLES:
@@ -164,7 +164,7 @@ def _keep_table_current(nco: Record, work: Workspace, length: int) -> None:
         phasor *= step
 
 
-@kernel
+@inlined
 def _wipe_carrier(block: Block, offset: int, length: int, work: Workspace) -> complex:
     """Store the samples times the table's conjugate, padded with zeros; return their sum."""
     sum_i = sum_q = zeros()
@@ -183,7 +183,7 @@ def _wipe_carrier(block: Block, offset: int, length: int, work: Workspace) -> co
     return complex(total(sum_i), total(sum_q))
 
 
-@kernel
+@inlined
 def _three_taps(
     work: Workspace, length: int, replica: Replica, at: tuple[int, int, int], everything: complex
 ) -> tuple[complex, complex, complex]:

@@ -3,7 +3,8 @@
 import math
 
 from receiver._arrays import Complexes, Record
-from receiver._compile import kernel
+from receiver._compile import inlined
+from receiver.tracking import _gears as gears
 from receiver.tracking._correlator import PROMPT, VERY_EARLY, VERY_LATE
 from receiver.tracking._state import Memory, Plan
 
@@ -11,48 +12,56 @@ PHASE_LOCK_LEVEL = 0.6  # of cos(2 phase error): about 27 degrees
 _SIGNAL_MEMORY_S = 0.25
 _NOISE_MEMORY_S = 1.0
 _PHASE_LOCK_MEMORY_S = 0.1
+_WEAK_PHASE_LOCK_WEIGHT = 0.08  # of each integration
 _SIDE_PEAK_EVIDENCE = 20.0  # in standard deviations of one interval
 _SYNC_MEMORY_S = 1.0
 _LEAST_SYNC_PERIODS = 24
 _SYNC_LOG_ODDS = 25.0
 
 
-@kernel
+@inlined
 def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@kernel
+@inlined
 def update_noise(state: Record, plan: Plan, noise_tap: complex) -> None:
-    weight = max(1 / (state.period + 1), plan.period_s / _NOISE_MEMORY_S)
+    weight = max(1 / (state.age_periods + 1), plan.period_s / _NOISE_MEMORY_S)
     state.noise_power += weight * (power(noise_tap) - state.noise_power)
 
 
-@kernel
-def update_lock(state: Record, plan: Plan, prompt: complex, error_cycles: float) -> None:
-    periods = state.periods_summed
-    interval_s = periods * plan.period_s
-    measured = (power(prompt) - periods * state.noise_power) / periods**2
-    weight = max(periods / state.period, interval_s / _SIGNAL_MEMORY_S)
+@inlined
+def update_lock(state: Record, plan: Plan, prompt: complex, error_cycles: float) -> float:
+    """Returns the signal's power in this integration alone."""
+    periods, age = state.periods_summed, state.age_periods
+    interval_s, coherent = periods * plan.period_s, gears.coherent_periods(state, plan)
+    measured = (state.coherent_power - periods * state.noise_power) / (periods * coherent)
+    weight = max(periods / age, interval_s / (_SIGNAL_MEMORY_S * _gear(state, plan)))
     state.signal_power += weight * (measured - state.signal_power)
-    weight = min(
-        max(interval_s / _PHASE_LOCK_MEMORY_S, periods / (state.period + 8 * periods)), 0.2
-    )
+    weight = min(max(interval_s / _PHASE_LOCK_MEMORY_S, periods / (age + 8 * periods)), 0.2)
+    if _gear(state, plan) > 1:
+        weight = _WEAK_PHASE_LOCK_WEIGHT
     aligned = math.cos(4 * math.pi * error_cycles) if power(prompt) > 0 else 0.0
     state.phase_lock += weight * (aligned - state.phase_lock)
     if is_locked(state, plan):
         state.unlocked_s = max(state.unlocked_s - interval_s, 0.0)
     else:
         state.unlocked_s += interval_s
+    return measured
 
 
-@kernel
+@inlined
+def _gear(state: Record, plan: Plan) -> int:
+    return plan.gears[state.gear]
+
+
+@inlined
 def is_locked(state: Record, plan: Plan) -> bool:
-    strong = state.signal_power > plan.least_snr * state.noise_power
+    strong = _gear(state, plan) * state.signal_power > plan.least_snr * state.noise_power
     return strong and state.phase_lock > PHASE_LOCK_LEVEL
 
 
-@kernel
+@inlined
 def side_peak(state: Record, sums: Complexes, noise_power: float) -> int:
     """+1 or -1 when the main peak has been shown to lie at the very-early or very-late tap.
 
@@ -71,7 +80,7 @@ def side_peak(state: Record, sums: Complexes, noise_power: float) -> int:
     return direction
 
 
-@kernel
+@inlined
 def update_sync(state: Record, plan: Plan, memory: Memory, prompt: complex) -> None:
     """Add a period to each hypothesis of where the pattern starts; note one that is beyond doubt.
 

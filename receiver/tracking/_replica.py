@@ -1,5 +1,6 @@
 """A channel's code, sampled in advance as one bit a sample, and where its taps lie."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ class Replica(NamedTuple):
     """Of (early - late) / prompt against the code error."""
 
 
+@functools.lru_cache(maxsize=32)
 def make_replica(
     signal: Signal, prn: int, period_samples: float, bandwidth_hz: float, early_late_chips: float
 ) -> Replica:

@@ -1,8 +1,9 @@
 """When to search for which satellites, as the channels move through the recording."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from receiver._settings import AcquisitionSettings
 from receiver.acquisition._acquire import Acquisition, Wanted
@@ -16,10 +17,25 @@ _LONGEST_WAIT_S = 8  # between searches while there are fewer than that
 _LOST_SEARCH_S = 30  # for which a lost signal is sought at its last Doppler
 
 
-@dataclass(frozen=True)
-class _Loss:
-    second: int
-    doppler_hz: float
+_DEEP_INTERVALS = 10  # between the deepest searches, while there are enough
+
+Channel = tuple[str, str]
+Hidden = Callable[[int], Collection[str]]
+"""The satellites that are below the horizon at a second of the recording."""
+
+
+@dataclass
+class Agenda:
+    """All that the schedule remembers."""
+
+    outcomes: dict[Channel, Detection] = field(default_factory=dict)
+    """For each satellite and signal, its first detection or else the first search's outcome."""
+    losses: dict[Channel, tuple[int, float]] = field(default_factory=dict)
+    """The second, and the Doppler at L1."""
+    last_search_s: float = -math.inf
+    last_thorough_s: float = -math.inf
+    last_deep_s: float = -math.inf
+    wait_s: int = 1
 
 
 def l1_doppler_hz(tracker: Tracker, before_s: float | None = None) -> float:
@@ -40,69 +56,69 @@ class Schedule:
         settings: AcquisitionSettings,
         pool: Executor,
         given: Sequence[Detection] | None,
+        hidden: Hidden | None,
     ) -> None:
         self._recordings, self._wanted, self._settings = recordings, wanted, settings
-        self._pool, self._given = pool, given
-        self._losses: dict[tuple[str, str], _Loss] = {}
-        self._last_search_s: int | None = None
-        self._last_deep_s = -settings.interval_s
-        self._wait_s = 1
-        self.outcomes: dict[tuple[str, str], Detection] = {}
-        """For each satellite and signal, its first detection or else the first search's outcome."""
+        self._pool, self._given, self._hidden = pool, given, hidden
+        self.agenda = Agenda()
 
     def note_ending(self, tracker: Tracker, second: int) -> None:
-        key = tracker.detection.satellite, tracker.detection.signal
         if tracker.was_synchronised:
-            self._losses[key] = _Loss(second, l1_doppler_hz(tracker))
+            self.agenda.losses[tracker.trail.channel] = second, l1_doppler_hz(tracker)
 
     def search(self, second: int, active: Sequence[Tracker]) -> list[Detection]:
-        busy = {(t.detection.satellite, t.detection.signal) for t in active}
-        locked = {t.detection.satellite: l1_doppler_hz(t) for t in active if t.is_locked}
+        agenda, interval_s = self.agenda, self._settings.interval_s
+        busy = {tracker.trail.channel for tracker in active}
         lost = {
-            key: loss.doppler_hz
-            for key, loss in self._losses.items()
-            if key not in busy and second - loss.second < _LOST_SEARCH_S
+            channel: doppler_hz
+            for channel, (lost_s, doppler_hz) in agenda.losses.items()
+            if channel not in busy and second - lost_s < _LOST_SEARCH_S
         }
-        is_due = self._is_full_search_due(second, len({satellite for satellite, _ in busy}))
-        wanted = {
-            signal: [
-                n
-                for n in names
-                if (n, signal.name) not in busy and (is_due or (n, signal.name) in lost)
-            ]
-            for signal, names in self._wanted.items()
-        }
-        # In a file without signals, a deep search every few seconds is too dear.
-        glance = not busy and second - self._last_deep_s < self._settings.interval_s
+        is_short = len({satellite for satellite, _ in busy}) < _ENOUGH_SATELLITES
+        is_due = self._is_full_search_due(second, is_short)
+        if not (is_due or lost):
+            return []
+        # In a file without signals, a thorough search every few seconds is too dear.
+        glance = not busy and second - agenda.last_thorough_s < interval_s
+        deep = second - agenda.last_deep_s >= interval_s * (1 if is_short else _DEEP_INTERVALS)
         if is_due and not glance:
-            self._last_deep_s = second
+            agenda.last_thorough_s = second
+            agenda.last_deep_s = second if deep else agenda.last_deep_s
         if second == 0 and self._given is not None:
             outcomes = list(self._given)
         else:
+            hidden = self._hidden(second) if self._hidden and is_due and not is_short else ()
+            if any(satellite in hidden for satellite, _ in busy):  # the time or place is wrong
+                hidden = ()
+            wanted = {
+                signal: [
+                    name
+                    for name in names
+                    if (name, signal.name) in lost
+                    or (is_due and name not in hidden and (name, signal.name) not in busy)
+                ]
+                for signal, names in self._wanted.items()
+            }
+            locked = {t.trail.satellite: l1_doppler_hz(t) for t in active if t.is_locked}
             hints = {satellite: hz for (satellite, _), hz in lost.items()} | locked
-            arguments = (
-                self._recordings,
-                self._settings,
-                self._pool,
-                second,
-                list(locked.values()),
-                hints,
-            )
-            outcomes = Acquisition(*arguments).run(wanted, blind=is_due, glance=glance)
+            known = list(locked.values())
+            search = Acquisition(self._recordings, self._settings, self._pool, second, known, hints)
+            outcomes = search.run(wanted, blind=is_due, glance=glance, deep=deep)
         for outcome in outcomes:
-            key = outcome.satellite, outcome.signal
-            if key not in self.outcomes or (outcome.found and not self.outcomes[key].found):
-                self.outcomes[key] = outcome
+            earlier = agenda.outcomes.get(channel := (outcome.satellite, outcome.signal))
+            if not earlier or (outcome.found and not earlier.found):
+                agenda.outcomes[channel] = outcome
         return [outcome for outcome in outcomes if outcome.found]
 
-    def _is_full_search_due(self, second: int, satellites: int) -> bool:
-        is_short = satellites < _ENOUGH_SATELLITES
+    def _is_full_search_due(self, second: int, is_short: bool) -> bool:
+        agenda, interval_s = self.agenda, self._settings.interval_s
         if not is_short:
-            self._wait_s = 1
-        if self._last_search_s is not None:
-            wait_s = self._settings.interval_s
-            if second - self._last_search_s < (min(self._wait_s, wait_s) if is_short else wait_s):
-                return False
-            self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
-        self._last_search_s = second
+            agenda.wait_s = 1
+        if second - agenda.last_search_s < (
+            min(agenda.wait_s, interval_s) if is_short else interval_s
+        ):
+            return False
+        if math.isfinite(agenda.last_search_s):
+            agenda.wait_s = min(2 * agenda.wait_s, _LONGEST_WAIT_S)
+        agenda.last_search_s = second
         return True

@@ -9,7 +9,7 @@ import cmath
 import math
 
 from receiver._arrays import Record
-from receiver._compile import kernel
+from receiver._compile import inlined
 from receiver.tracking._correlator import DATA, EARLY, LATE, NOISE, PROMPT, Workspace, correlate
 from receiver.tracking._loops import line_fit_gains
 from receiver.tracking._replica import Replica
@@ -17,7 +17,7 @@ from receiver.tracking._samples import Block
 from receiver.tracking._state import Memory, Plan
 
 
-@kernel
+@inlined
 def correlate_sidebands(
     block: Block,
     replicas: tuple[Replica, Replica],
@@ -45,7 +45,7 @@ def correlate_sidebands(
             taps[DATA] = taps[PROMPT]
 
 
-@kernel
+@inlined
 def _tune(sideband: Record, state: Record, plan: Plan, side: int) -> None:
     nco = state.nco
     sideband.start_sample, sideband.start_fraction = nco.start_sample, nco.start_fraction
@@ -59,12 +59,12 @@ def _tune(sideband: Record, state: Record, plan: Plan, side: int) -> None:
         state.subcarrier_step_samples = drift * nco.period_samples
 
 
-@kernel
+@inlined
 def steer_subcarrier(state: Record, plan: Plan, interval_s: float) -> None:
     error_cycles = cmath.phase(state.first_sum * state.second_sum.conjugate()) / (4 * math.pi)
     error_samples = error_cycles * state.nco.period_samples / plan.subcarrier_cycles
     if state.has_subcarrier:
-        state.subcarrier_age_s += interval_s
+        state.subcarrier_age_s += abs(interval_s)
         gain, slope_gain = line_fit_gains(state.subcarrier_age_s, plan, interval_s)
         state.subcarrier_samples += gain * error_samples
         slope = slope_gain * error_samples * state.nco.sample_period_s / interval_s

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Complexes, Floats
+from receiver._arrays import Complexes, Floats, Integers
 from receiver.tracking._correlator import NCO
 
 
@@ -15,19 +15,28 @@ class Ending(enum.IntEnum):
     NO_SYNC = 1
     LOST = 2
     SYMBOLS_MOVED = 3
+    HANDED_OVER = 4
+    """It came to where another track has the signal."""
 
 
 STATE = np.dtype(
     [
         ("nco", NCO),
         ("period", "i8"),  # code periods since the track began
+        ("age_periods", "i8"),  # that were correlated, in either direction
+        ("direction", "i8"),  # through the samples: 1 or -1
+        ("limit_sample", "f8"),  # beyond which it does not go
         ("ending", "i8"),
         # The integration under way
         ("periods_summed", "i8"),
         ("samples_summed", "f8"),
         ("phase_sum_cycles", "f8"),
         ("symbol_sum", "f8"),
+        ("coherent_power", "f8"),  # summed over its coherent parts
         # The loops
+        ("gear", "i8"),  # an index into the plan's gears
+        ("mean_rate_hzps", "f8"),
+        ("aid_hz", "f8"),  # the foretold Doppler, as last applied
         ("code_drift_hz", "f8"),  # of the code against the carrier, as a Doppler
         ("code_age_s", "f8"),  # since the DLL started afresh
         ("previous_phase_error_cycles", "f8"),
@@ -38,6 +47,7 @@ STATE = np.dtype(
         ("unlocked_s", "f8"),
         ("early_side_evidence", "f8"),
         ("late_side_evidence", "f8"),
+        ("side_moves", "i8"),
         # Synchronisation
         ("sync_period", "i8"),  # at which the first symbol started, or -1
         ("sync_weight", "f8"),  # of the periods in the scores
@@ -93,6 +103,14 @@ class PhaseGains(NamedTuple):
     gamma: float
 
 
+class Aid(NamedTuple):
+    """A Doppler that is foretold at even steps. The loop has to follow only what it leaves."""
+
+    first_sample: float = 0.0
+    step_samples: float = 1.0
+    doppler_hz: Floats = np.zeros(0)
+
+
 class Plan(NamedTuple):
     """The constants of a channel."""
 
@@ -115,15 +133,20 @@ class Plan(NamedTuple):
     pull_in_gains: PhaseGains
     locked_periods: int
     locked_gains: PhaseGains
+    gears: Integers
+    """By how much a weak signal may lengthen the integration, and so narrow the loop."""
+    aid: Aid
     fll_bandwidth_hz: float
     dll_memory_s: float
     least_snr: float
-    """Of one period."""
+    """Of one period, in the first gear."""
 
 
 class Memory(NamedTuple):
     taps: Complexes
     sums: Complexes
+    row_sums: Complexes
+    """Of the coherent parts of an integration so far; `sums` has the part under way."""
     other_taps: Complexes
     sync_sums: Complexes
     sync_scores: Floats

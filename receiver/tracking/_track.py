@@ -1,6 +1,7 @@
 """What tracking leaves behind, and which parts of it can be trusted."""
 
 import functools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +9,16 @@ import numpy as np
 from receiver._arrays import Booleans, Floats, Integers, Records, centred_sums
 from receiver.signals._catalogue import SIGNALS
 from receiver.tracking._lock import PHASE_LOCK_LEVEL
+from receiver.tracking._spool import release
 from receiver.tracking._state import Ending
 
 _WEAK_SNR = 2.5
 _SLIP_RISK = 0.75  # of the discriminator's range
-_DOUBT_S = 2.0  # how long a side peak or moved symbols may have gone unnoticed
+_STEADY_ROWS, _LONG_ROW_S = 10, 0.035
+_DOUBT_S, _DOUBT_ROWS = 2.0, 40  # how long a side peak or moved symbols may have gone unnoticed
 
 
+GHOST = "cross_correlation"
 SHAPE = np.dtype([("lag_chips", "f4"), ("correlation", "f4")])
 
 
@@ -32,7 +36,7 @@ class Track:
     secondary_code_index: int | None
     """Which chip of the pilot's secondary code period 0 carried, if that was found."""
     ending: str
-    """end_of_file, lost, no_sync, symbols_moved or gap."""
+    """end_of_file, lost, no_sync, symbols_moved, handed_over, cross_correlation or gap."""
     history: Records
     """One row for each integration."""
     symbols: Floats
@@ -53,6 +57,15 @@ class Track:
         """Whether the carrier was held at some time."""
         rows = np.count_nonzero(self.history["phase_lock"] > PHASE_LOCK_LEVEL)
         return bool(rows >= 5 or self.sync_period is not None)
+
+    @property
+    def _was_held(self) -> bool:
+        """A wrong description of the file can give peaks, but not this."""
+        return self.phase_locked or self.cut_s is not None
+
+    def _release(self) -> None:
+        """Let a history that lies on disk leave the memory again."""
+        release(self.history)
 
     def _cut(self, cut_s: float, doubt_s: float) -> "Track":
         signal = SIGNALS[self.signal]
@@ -86,13 +99,25 @@ class Track:
             & (np.abs(rows["phase_error_cycles"]) < _SLIP_RISK * reach_cycles)
         )
         time_s = rows["period"] * signal.period_s
-        for moved_s in time_s[rows["side_peak"]]:
-            trusted &= (time_s < moved_s - _DOUBT_S) | (time_s > moved_s + 0.2)
+        row_s = np.gradient(time_s) if len(rows) > 1 else time_s
+        for k in np.flatnonzero(rows["side_peak"]).tolist():
+            doubt_s = max(_DOUBT_S, _DOUBT_ROWS * row_s[k])
+            trusted &= (time_s < time_s[k] - doubt_s) | (time_s > time_s[k] + doubt_s / 10)
+        # Long rows are a weak signal's, and noise can pass for one of those now and then.
+        runs = np.cumsum(~trusted)
+        trusted &= (row_s < _LONG_ROW_S) | (np.bincount(runs, trusted)[runs] >= _STEADY_ROWS)
         if self.ending == Ending.SYMBOLS_MOVED.name.lower():
             trusted &= time_s < time_s[-1] - _DOUBT_S
-        return trusted
+        return trusted & (self.ending != GHOST)
 
     @property
     def arcs(self) -> Integers:
         """For each row, a number that changes wherever the carrier may have slipped."""
         return np.cumsum(~self.trusted)
+
+
+def in_turn(tracks: Iterable[Track]) -> Iterator[Track]:
+    """With only one history in memory at a time."""
+    for track in tracks:
+        yield track
+        track._release()

@@ -1,73 +1,111 @@
 """One channel's compiled loop, with the memory that it works in."""
 
-import dataclasses
 import math
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from receiver._arrays import Floats, Records
-from receiver._settings import TrackingSettings
-from receiver.acquisition._detection import Detection
-from receiver.recording._recording import Recording
-from receiver.signals._catalogue import SIGNALS
-from receiver.signals._signal import Component, Signal, prn_of
-from receiver.tracking._channel import track_block
+from receiver._arrays import Records
+from receiver._settings import Settings
+from receiver.signals._signal import prn_of
+from receiver.tracking._channel import track_block, turn_round
 from receiver.tracking._correlator import TAP_COUNT, make_workspace
+from receiver.tracking._gears import LEAST_SNR
 from receiver.tracking._lock import PHASE_LOCK_LEVEL
-from receiver.tracking._loops import dll_memory_s, phase_gains
-from receiver.tracking._replica import make_replica
+from receiver.tracking._plan import make_plan
+from receiver.tracking._replica import Replica, make_replica
 from receiver.tracking._samples import Block
-from receiver.tracking._shape import measure_shape
-from receiver.tracking._state import HISTORY, STATE, Ending, Memory, Plan
-from receiver.tracking._track import SHAPE, Track
+from receiver.tracking._spool import Spool
+from receiver.tracking._state import HISTORY, Ending, Memory
+from receiver.tracking._trail import Trail
 
-_BUFFERED_PERIODS = 4096
+_BUFFERED_ROWS, _BUFFERED_SYMBOLS = 2560, 8192
+_RECENT_ROWS = 1536  # stay in memory; the search for dropped samples looks back 1.3 s
+_SETTLED_S, _SETTLED_ROWS = 1.3, 10  # the DLL's age at a good turning point: the sum of both
+
+
+class Lock(NamedTuple):
+    """What lets a channel start without a pull-in, on a symbol edge."""
+
+    start_sample: float
+    doppler_hz: float
+    doppler_rate_hzps: float
+    phase_cycles: float
+    pattern_start: int
+    cn0_hz: float
+    duration_s: float
+    """Of the samples that showed it."""
+    statistic: float
+    threshold: float
+
+
+def replicas_of(trail: Trail, settings: Settings) -> tuple[Replica, Replica]:
+    """The second is for a second sideband, if there is one."""
+    signal, prn = trail.signal, prn_of(trail.satellite)
+    pace = 1 + trail.start_doppler_hz / signal.carrier_hz
+    shape = signal.period_s * trail.rate_hz / pace, trail.bandwidth_hz
+    parts = signal.sidebands or (signal,)
+    replicas = [make_replica(p, prn, *shape, settings.tracking.early_late_chips) for p in parts]
+    return replicas[0], replicas[-1]
 
 
 class Tracker:
-    def __init__(
-        self,
-        recording: Recording,
-        detection: Detection,
-        start_sample: float,
-        bandwidth_hz: float,
-        settings: TrackingSettings,
-    ) -> None:
-        self._recording, self.detection, self._start_sample = recording, detection, start_sample
-        signal, prn = SIGNALS[detection.signal], prn_of(detection.satellite)
-        self.signal, self.rate_hz = signal, recording.rate_hz
-        stretch = 1 / (1 + detection.doppler_hz / signal.carrier_hz)
-        period_samples = signal.period_s * recording.rate_hz * stretch
-        replicas = [
-            make_replica(part, prn, period_samples, bandwidth_hz, settings.early_late_chips)
-            for part in signal.sidebands or (signal,)
-        ]
-        works = [make_workspace(replica) for replica in replicas]
-        self._replicas, self._works = (replicas[0], replicas[-1]), (works[0], works[-1])
-        self._plan = _make_plan(signal, prn, recording.rate_hz, settings)
-        length, self._symbol_periods = len(self._plan.pattern), signal.symbol_periods
+    """Goes on from where its trail is."""
+
+    def __init__(self, trail: Trail, settings: Settings, spool: Spool) -> None:
+        self.trail, self.signal, self.rate_hz = trail, trail.signal, trail.rate_hz
+        self._spool, self._state = spool, trail.states[0]
+        self._replicas = replicas_of(trail, settings)
+        self._works = make_workspace(self._replicas[0]), make_workspace(self._replicas[1])
+        self._plan = make_plan(
+            self.signal, prn_of(trail.satellite), self.rate_hz, settings, trail.aid
+        )
+        length = len(self._plan.pattern)
         self._memory = Memory(
             taps=np.zeros(TAP_COUNT, complex),
             sums=np.zeros(TAP_COUNT, complex),
+            row_sums=np.zeros(TAP_COUNT, complex),
             other_taps=np.zeros(TAP_COUNT, complex),
             sync_sums=np.zeros(length, complex),
             sync_scores=np.zeros(length),
         )
-        self._states = np.zeros(1, STATE)
-        self._state = self._states[0]
-        self._state["sync_period"] = self._state["pattern_start"] = -1
-        for nco in (self._state[name] for name in ("nco", "first_nco", "second_nco")):
-            nco["start_sample"], nco["start_fraction"] = divmod(start_sample, 1)
-            nco["period_samples"] = period_samples
-            nco["if_cycles_per_sample"] = recording.if_hz(signal) / recording.rate_hz % 1
-            nco["sample_period_s"] = 1 / recording.rate_hz
-            nco["doppler_hz"] = detection.doppler_hz
-            nco["table_cycles_per_sample"] = math.inf  # no table yet
+        self._history = np.zeros(_BUFFERED_ROWS, HISTORY)
+        self._symbols = np.zeros(_BUFFERED_SYMBOLS, np.float32)
+        self._saved_rows = int(self._state["row_count"])
+        layers, components = self._replicas[0].weights.shape
+        self.cost = layers * components * (len(self.signal.sidebands) or 1)
+        """Of a sample, roughly."""
 
-        self._history = np.zeros(_BUFFERED_PERIODS // self._plan.locked_periods, HISTORY)
-        most_periods = len(self._history) * self._plan.locked_periods
-        self._symbols = np.zeros(int(most_periods / signal.symbol_periods) + 1, np.float32)
-        self._saved: list[tuple[Records, Floats]] = []
+    def begin(self, if_hz: float, lock: Lock | None = None, limit_sample: float = math.inf) -> None:
+        trail, state = self.trail, self._state
+        state["sync_period"] = state["pattern_start"] = -1
+        state["direction"], state["limit_sample"] = 1, limit_sample
+        for nco in (state[name] for name in ("nco", "first_nco", "second_nco")):
+            nco["start_sample"], nco["start_fraction"] = divmod(trail.start_sample, 1)
+            nco["period_samples"] = self._replicas[0].period_samples
+            nco["if_cycles_per_sample"] = if_hz / self.rate_hz % 1
+            nco["sample_period_s"] = 1 / self.rate_hz
+            nco["doppler_hz"] = lock.doppler_hz if lock else trail.start_doppler_hz
+            nco["table_cycles_per_sample"] = math.inf  # no table yet
+        if lock:
+            state["nco"]["doppler_rate_hzps"] = state["mean_rate_hzps"] = lock.doppler_rate_hzps
+            state["nco"]["phase_cycles"] = lock.phase_cycles
+            state["pattern_start"] = state["synced_start"] = lock.pattern_start
+            state["sync_period"], state["is_sign_known"] = 0, True
+            state["phase_lock"], state["code_age_s"] = 0.8, lock.duration_s
+            snrs = lock.cn0_hz * self._plan.gears * self._plan.locked_periods * self.signal.period_s
+            state["gear"] = np.count_nonzero(snrs[:-1] < LEAST_SNR)
+
+    @classmethod
+    def backwards(cls, trail: Trail, limit_s: float, settings: Settings, spool: Spool) -> "Tracker":
+        """From a trail's turning point, on a trail of its own."""
+        states = trail.turns.copy()
+        states["limit_sample"] = limit_s * trail.rate_hz
+        for name in ("nco", "first_nco", "second_nco"):
+            states[name]["table_cycles_per_sample"] = math.inf
+        return cls(replace(trail, states=states, rows=[], symbols=[]), settings, spool)
 
     @property
     def has_ended(self) -> bool:
@@ -99,90 +137,42 @@ class Tracker:
 
     def rows_since(self, time_s: float) -> Records:
         """Of the recent ones."""
-        parts = [rows for rows, _ in self._saved[-2:]] + [self._history[: self._state["row_count"]]]
-        return np.concatenate([rows[rows["sample"] >= time_s * self.rate_hz] for rows in parts])
+        rows = self._history[: self._state["row_count"]]
+        return rows[rows["sample"].searchsorted(time_s * self.rate_hz) :]
 
     def advance(self, block: Block) -> None:
+        state, arguments = self._state, (self._plan, self.trail.states, self._memory, self._works)
         while True:
-            track_block(
-                block,
-                self._replicas,
-                self._plan,
-                self._states,
-                self._memory,
-                self._works,
-                self._history,
-                self._symbols,
-            )
-            if self._state["row_count"] < len(self._history):
+            track_block(block, self._replicas, *arguments, self._history, self._symbols)
+            if (
+                state["row_count"] < _BUFFERED_ROWS
+                and state["symbol_count"] < _BUFFERED_SYMBOLS - 1
+            ):
                 return
-            self._save()
+            self.save()
 
-    def finish(self, cut_s: float | None = None, doubt_s: float = 0) -> Track:
-        """If samples were dropped at `cut_s`, only with what surely came before."""
-        self._save()
-        history, symbols = (np.concatenate(parts) for parts in zip(*self._saved, strict=True))
-        plan, start = (
-            self._plan,
-            int(self._state["synced_start" if self.was_synchronised else "pattern_start"]),
-        )
-        symbols[: int(self._state["reversed_periods"] / self._symbol_periods)] *= -1
-        track = Track(
-            secondary_code_index=-start % len(plan.pattern)
-            if plan.has_pilot and start >= 0
-            else None,
-            satellite=self.detection.satellite,
-            signal=self.detection.signal,
-            rate_hz=self._recording.rate_hz,
-            start_sample=self._start_sample,
-            sync_period=int(self._state["sync_period"]) if self.was_synchronised else None,
-            ending=Ending(self._state["ending"]).name.lower(),
-            history=history,
-            symbols=symbols,
-            shape=np.zeros(0, SHAPE),
-        )
-        if cut_s is not None:
-            track = track._cut(cut_s, doubt_s)
-        shape = measure_shape(self._recording, track, self._replicas, self._states["nco"].copy())
-        return dataclasses.replace(track, shape=shape)
+    def note_turning_point(self) -> None:
+        """Here, unless there is one already at which the code had settled on its present peak."""
+        state, turns, plan = self._state, self.trail.turns, self._plan
+        if len(turns) and turns[0]["side_moves"] == state["side_moves"]:
+            row_s = plan.gears[turns[0]["gear"]] * plan.locked_periods * plan.period_s
+            if turns[0]["code_age_s"] > _SETTLED_S + _SETTLED_ROWS * row_s:
+                return
+        is_whole = state["is_sign_known"] and (state["has_subcarrier"] or not self.signal.sidebands)
+        if self.is_locked and is_whole and not self.has_ended and state["unlocked_s"] == 0:
+            self.trail.turns = self.trail.states.copy()
+            turn_round(self.trail.turns, plan.periods_per_symbol)
 
-    def _save(self) -> None:
-        rows, symbols = self._state["row_count"], self._state["symbol_count"]
-        self._saved.append((self._history[:rows].copy(), self._symbols[:symbols].copy()))
-        self._state["row_count"] = self._state["symbol_count"] = 0
+    def save(self) -> None:
+        """Bring the trail up to date."""
+        state, rows = self._state, int(self._state["row_count"])
+        self.trail.rows.append(self._spool.append(self._history[self._saved_rows : rows]))
+        self.trail.symbols.append(self._spool.append(self._symbols[: state["symbol_count"]]))
+        self._saved_rows = min(rows, _RECENT_ROWS)
+        self._history[: self._saved_rows] = self._history[rows - self._saved_rows : rows]
+        state["row_count"], state["symbol_count"] = self._saved_rows, 0
 
-
-def _signs(component: Component, prn: int, per_symbol: int) -> Floats:
-    return component.secondary(prn).astype(float) if component.secondary else np.ones(per_symbol)
-
-
-def _make_plan(signal: Signal, prn: int, rate_hz: float, settings: TrackingSettings) -> Plan:
-    tracked = signal.components[0]
-    per_symbol = signal.periods_per_symbol
-    # Before sync, a fifth of a data symbol is seldom cut by an edge; a secondary code allows none.
-    pull_in_periods = 1 if tracked.secondary else max(1, per_symbol // 5)
-    locked_periods = max(1, round(settings.integration_s / signal.period_s))
-    if not signal.pilot:
-        locked_periods = max(n for n in range(1, locked_periods + 1) if per_symbol % n == 0)
-    return Plan(
-        carrier_hz=signal.carrier_hz,
-        period_s=signal.period_s,
-        chips_per_sample=signal.chip_rate_hz / rate_hz,
-        has_pilot=signal.pilot is not None,
-        data_turn=complex(tracked.phase / signal.data.phase),
-        periods_per_symbol=per_symbol,
-        symbols_per_period=signal.symbols_per_period,
-        pattern=_signs(tracked, prn, per_symbol),
-        data_pattern=_signs(signal.data, prn, per_symbol),
-        second_pattern=_signs(
-            signal.sidebands[-1].components[0] if signal.sidebands else tracked, prn, per_symbol
-        ),
-        subcarrier_cycles=signal.sideband_hz * signal.period_s,
-        pull_in_periods=pull_in_periods,
-        pull_in_gains=phase_gains(2, settings.pll_bandwidth_hz, pull_in_periods * signal.period_s),
-        locked_periods=locked_periods,
-        locked_gains=phase_gains(3, settings.pll_bandwidth_hz, locked_periods * signal.period_s),
-        fll_bandwidth_hz=float(settings.fll_bandwidth_hz),
-        dll_memory_s=dll_memory_s(settings.dll_bandwidth_hz),
-        least_snr=10 ** (settings.min_cn0_dbhz / 10) * signal.period_s,
-    )
+    def working_arrays(self) -> list[NDArray[Any]]:
+        """With its saved trail, all that a new tracker needs to go on in the same way."""
+        tables = [table for work in self._works for table in (work.cosine, work.sine)]
+        return [*self._memory, *tables, self._history[: self._saved_rows]]

@@ -1,4 +1,5 @@
 import dataclasses
+import io
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,22 +8,27 @@ import pytest
 from receiver._lanes import aligned_shorts
 from receiver._settings import Settings
 from receiver.signals._catalogue import E1, L1CA
-from receiver.tracking._receive import track_recordings
+from receiver.tracking._receive import Conduct, track_recordings
 from receiver.tracking._samples import read_block
+from receiver.tracking._spool import Spool
 from receiver.tracking._tracker import Tracker
+from receiver.tracking._trail import Trail, make_track
 
 from support import acquired, open_recording, received, rms, shared, shared_json, simulated
 
 
 def track_one(path, detection, bandwidth_hz=4e6, **settings):
+    """Forwards only, so with its pull-in."""
     settings = Settings(**settings)
     recording = open_recording(path, settings)
-    tracker = Tracker(
-        recording, detection, detection.code_start_sample, bandwidth_hz, settings.tracking
-    )
+    start = detection.code_start_sample, detection.doppler_hz
+    trail = Trail(detection.satellite, detection.signal, recording.rate_hz, bandwidth_hz, *start)
+    tracker = Tracker(trail, settings, spool := Spool(io.BytesIO()))
+    tracker.begin(recording.if_hz(trail.signal))
     planes = aligned_shorts(2, recording.sample_count)
     tracker.advance(read_block(recording, 0, recording.sample_count, planes))
-    return tracker.finish()
+    tracker.save()
+    return make_track(spool, trail)
 
 
 def code_errors_m(made, track):
@@ -153,7 +159,7 @@ def test_neither_threads_nor_block_size_change_a_bit(tmp_path):
     for threads, block_frames in ((1, 32), (3, 1), (2, 7)):
         with ThreadPoolExecutor(threads) as pool:
             _, _, tracks, _ = track_recordings(
-                [recording], wanted, Settings(), pool, block_frames=block_frames
+                [recording], wanted, Settings(), pool, Conduct(block_frames=block_frames)
             )
         results.append([(t.start_sample, t.history.tobytes(), t.symbols.tobytes()) for t in tracks])
     assert len(results[0]) == 3

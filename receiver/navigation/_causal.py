@@ -1,0 +1,79 @@
+"""What a live receiver would have known, and from when."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from receiver.navigation._decode import FORMATS
+from receiver.navigation._store import NavigationData, add_news
+from receiver.navigation._timing import TimedTrack
+from receiver.signals._catalogue import SIGNALS
+
+_FLIGHT_S = 0.09
+
+
+def timed_as_live(tracks: Sequence[TimedTrack]) -> list[TimedTrack]:
+    """Each has its time from the end of its first stamped page, or from when another could tell."""
+    stamped_s = [_first_stamp_s(timed) for timed in tracks]
+    earliest_s, live = min(filter(math.isfinite, stamped_s), default=0), []
+    for timed, own_s in zip(tracks, stamped_s, strict=True):
+        track, spans = timed.track, timed.spans
+        if spans and spans[0].first_period == 0:
+            known_s = own_s if math.isfinite(own_s) else earliest_s
+            period = (known_s - track.start_sample / track.rate_hz) / SIGNALS[track.signal].period_s
+            spans = [spans[0]._replace(first_period=period), *spans[1:]]
+        live.append(replace(timed, spans=spans))
+    return live
+
+
+def _first_stamp_s(timed: TimedTrack) -> float:
+    for page in timed.pages:
+        form = FORMATS[page.message]
+        if page.valid and page.recording_time_s is not None and form.stamp(page.bits):
+            return page.recording_time_s + form.page_s
+    return math.inf
+
+
+def as_received(data: NavigationData) -> Iterator[tuple[NavigationData, float]]:
+    """One store that grows; and each time, the GPS time until which it stays as it is.
+
+    What came from files is there from the start.
+    """
+    known = data.filed.copy() if data.filed else NavigationData()
+    shared: list[tuple[Any, Any]] = [
+        *(
+            (getattr(known, name), getattr(data, name))
+            for name in ("klobuchar", "nequick", "leap_seconds")
+        ),
+        *((known.offsets[name], offsets) for name, offsets in data.offsets.items()),
+    ]
+    adders: list[tuple[Callable[[Any], None], Any]] = [
+        *(
+            (known.add_ephemeris, sets)
+            for sets in (*data.ephemerides.values(), *data.reduced.values())
+        ),
+        *((known.add_status, statuses) for statuses in data.statuses.values()),
+        *((partial(add_news, into), records) for into, records in shared),
+    ]
+    longest_s = max((FORMATS[message].page_s for _, message in data.statuses), default=0)
+    filed = {id(one) for one in known.records()}
+    events = [
+        (
+            one.received_s
+            + (FORMATS[one.message].page_s if hasattr(one, "message") else longest_s),
+            add,
+            one,
+        )
+        for add, records in adders
+        for one in records
+        if id(one) not in filed
+    ]
+    events.sort(key=lambda event: event[0])
+    for time_s, together in itertools.groupby(events, lambda event: event[0]):
+        yield known, time_s + _FLIGHT_S
+        for _, add, one in together:
+            add(one)
+    yield known, math.inf

@@ -1,0 +1,40 @@
+"""Finished tracks, kept on disk."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from receiver.tracking._spool import Extent, Spool
+from receiver.tracking._state import HISTORY
+from receiver.tracking._track import Track
+
+_NOTHING = {"history": np.zeros(0, HISTORY), "symbols": np.zeros(0, np.float32)}
+
+
+class Shelf:
+    def __init__(self, folder: Path | None) -> None:
+        self._spool = Spool.nameless(folder)
+        self._stubs: list[tuple[Track, dict[str, Extent]]] = []
+
+    def add(self, track: Track) -> None:
+        extents = {name: self._spool.append(getattr(track, name)) for name in _NOTHING}
+        self._stubs.append((replace(track, **_NOTHING), extents))  # type: ignore[arg-type]
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def tracks(self) -> list[Track]:
+        """By satellite, signal and start. They stay valid when the shelf is closed."""
+        whole, tracks = self._spool.whole(), []
+        for stub, extents in self._stubs:
+            arrays = {
+                name: whole[first : first + size].view(_NOTHING[name].dtype)
+                for name, (first, size) in extents.items()
+            }
+            tracks.append(replace(stub, **arrays))  # type: ignore[arg-type]
+        return in_order(tracks)
+
+
+def in_order(tracks: list[Track]) -> list[Track]:
+    return sorted(tracks, key=lambda track: (track.satellite, track.signal, track.start_sample))
