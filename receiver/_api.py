@@ -15,7 +15,7 @@ import numpy as np
 
 from receiver import _inspect, _snapshot, pipeline
 from receiver._arrays import Complexes, Records
-from receiver._errors import InputError
+from receiver._errors import InputError, NoFixError
 from receiver._inspect import Inspection
 from receiver._settings import Settings, settings_from, thread_count
 from receiver._snapshot import Snapshot
@@ -24,6 +24,7 @@ from receiver.acquisition._detection import Detection
 from receiver.formats import _folder
 from receiver.formats._result import Result
 from receiver.formats._rinex_nav import read_navigation
+from receiver.formats._snapshot_times import read_times
 from receiver.navigation._store import NavigationData
 from receiver.navigation._timing import time_tracks
 from receiver.positioning._observations import Observations
@@ -66,6 +67,10 @@ class Recording:
         if not 0 <= first < self._files[0].sample_count or count < 1:
             raise InputError(f"Ask for samples from 0 to {self._files[0].sample_count - 1}.")
         return self._files[0].read(first, count)
+
+    def _advice(self) -> str:
+        """The likely mistake in its description, if no satellite was found."""
+        return pipeline._advice(self._files[0], self._settings)
 
 
 Samples = Recording | File | Sequence[File]
@@ -188,12 +193,53 @@ def snapshot(
 
     Raises NoFixError if there is none.
     """
+    return _fix_snapshot(recording, _navigation(nav)[0], _utc(time), near, options)
+
+
+def snapshots(
+    recordings: Sequence[Samples],
+    nav: Navigation,
+    times: Sequence[datetime | str] | File,
+    near: tuple[float, float],
+    **options: Any,
+) -> list[Snapshot | InputError | NoFixError]:
+    """For each recording its fix, or why it has none. `times` may be a CSV file with file and utc.
+
+    Each fix rests on its own samples alone.
+    """
+    if isinstance(recordings, str | os.PathLike):
+        raise InputError("Give a list of recordings, or call snapshot for a single one.")
+    if isinstance(times, str | os.PathLike):
+        firsts = [r._paths[0] if isinstance(r, Recording) else _paths(r)[0] for r in recordings]
+        times = read_times(Path(times), firsts)
+    if len(times) != len(recordings):
+        raise InputError(f"There are {len(recordings)} snapshots, but {len(times)} times.")
+    settings_from(options | {"near": near})  # a mistake here is every snapshot's
+    data, fixes = _navigation(nav)[0], list[Snapshot | InputError | NoFixError]()
+    for recording, utc in zip(recordings, list(map(_utc, times)), strict=True):
+        try:
+            fixes.append(_fix_snapshot(recording, data, utc, near, options))
+        except (InputError, NoFixError) as error:
+            fixes.append(error.with_traceback(None))
+    return fixes
+
+
+def _fix_snapshot(
+    recording: Samples,
+    data: NavigationData,
+    utc: datetime,
+    near: tuple[float, float],
+    options: dict[str, Any],
+) -> Snapshot:
+    source = open_recording(recording, **options)
+    return _snapshot.snapshot(source._files[0], data, utc, *near, source._settings)
+
+
+def _utc(time: datetime | str) -> datetime:
     try:
-        utc = datetime.fromisoformat(time) if isinstance(time, str) else time
+        return datetime.fromisoformat(time) if isinstance(time, str) else time
     except ValueError:
         raise InputError(f"{time!r} is not a time like 2021-11-22T12:40:00.") from None
-    source = open_recording(recording, **options)
-    return _snapshot.snapshot(source._files[0], _navigation(nav)[0], utc, *near, source._settings)
 
 
 def simulate(scenario: File, output: File, *, threads: int | None = None) -> Path:

@@ -1,4 +1,4 @@
-"""A fix from a few milliseconds: assisted acquisition, then the coarse-time solution."""
+"""A fix from a few milliseconds: assisted acquisition, the coarse-time solution, joint scoring."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,26 +10,26 @@ import numpy as np
 
 from receiver._arrays import Floats
 from receiver._errors import InputError, NoFixError
-from receiver._geodesy import SPEED_OF_LIGHT_MPS, to_ecef, to_enu, to_geodetic
+from receiver._geodesy import to_ecef, to_enu, to_geodetic
 from receiver._settings import Settings, thread_count
 from receiver._time import from_utc
 from receiver.acquisition._assisted import acquire_assisted
-from receiver.acquisition._baseband import Baseband, read_basebands
-from receiver.acquisition._detection import Detection, judge
-from receiver.acquisition._search import Candidate
+from receiver.acquisition._baseband import read_basebands
 from receiver.navigation._store import NavigationData
 from receiver.navigation._utc import utc_text
 from receiver.positioning import _coarse_time as coarse
 from receiver.positioning._coarse_time import CoarseFix, Guess, Source
+from receiver.positioning._heard import Heard
+from receiver.positioning._joint import search_jointly, weigh_jointly
 from receiver.positioning._least_squares import FAULT_SIGMAS
 from receiver.recording._interference import without_interference
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import satellites_of
 
 _LONGEST_S = {"normal": 0.04, "high": 0.2}
-_SECOND_LOOK_CHANCE = 0.01  # for noise, at the one place where a satellite must be
+_SHARP_M, _JOINT_REACH_M = 100.0, 300.0  # how far a range may be from a first fix's
+_LISTED_ODDS = 5.0  # that a weak satellite is there, for it to be named
 _ELEVATION_MASK_DEG = 5.0  # lower than for a run: with noise of metres, every range helps
-_FLOOR_M = 4.0  # of a range: multipath, orbit and ionosphere
 # A solution that lies much further from the hints than they allow is a wrong one.
 _FURTHEST_M = 150e3
 _LATEST_S = 60.0
@@ -96,36 +96,44 @@ def snapshot(
     by_source = {(outcome.satellite, outcome.signal): outcome for outcome in outcomes}
     outcomes = [by_source[source.satellite, source.signal.name] for source in sources]
     bands = [basebands[source.signal] for source in sources]
-    first = _solve(sources, bands, outcomes, np.zeros(len(sources)), hint, hint)
+    heard = [Heard(*parts) for parts in zip(bands, outcomes, dopplers_hz + offset_hz, strict=True)]
+    guess, bias_m, reach_m, is_checked = _first_fix(sources, heard, hint)
 
-    # The first fix tells where the weak satellites must be, to within a chip.
-    delay_m, models = coarse.delays_m(sources, first.guess, data, settings.position)
-    expected_m = coarse.predict(sources, first.guess).range_m + first.bias_m
-    for k, source in enumerate(sources):
-        if not outcomes[k].found:
-            candidates = _candidates(bands[k], dopplers_hz[k] + offset_hz, expected_m[k])
-            chance = _SECOND_LOOK_CHANCE / len(candidates)
-            outcomes[k] = judge(bands[k], source.satellite, candidates, duration_s, chance)
-    final = _solve(sources, bands, outcomes, delay_m, first.guess, hint)
+    # A vague first fix still tells where to look for the clearest of the weak satellites.
+    delay_m, models = coarse.delays_m(sources, guess, data, settings.position)
+    expected_m = coarse.predict(sources, guess).range_m + bias_m
+    for one, range_m in zip(heard, expected_m, strict=True):
+        if reach_m > _SHARP_M:
+            one.look_again(range_m, reach_m)
+    second = _solve(sources, heard, delay_m, guess, hint)
 
-    place = to_geodetic(final.guess.position_m)
-    covariance = final.fit.covariance[0]
+    # All the rest score the positions around that.
+    seen, weak = (
+        coarse.predict(sources, second.guess),
+        [k for k, one in enumerate(heard) if not one.outcome.found],
+    )
+    expected_m, covariance = seen.range_m + second.bias_m + delay_m, second.fit.covariance[0]
+    reach_m = _reach_m(seen.design, covariance)
+    profiles = [heard[k].profile(expected_m[k], reach_m) for k in weak]
+    step, covariance, odds = weigh_jointly(covariance, seen.design[weak], profiles)
+    guess, used = second.guess.moved(step), second.used.copy()
+    used[weak] = odds > _LISTED_ODDS
+
+    place = to_geodetic(guess.position_m)
     east, north, up = np.diag(to_enu(to_enu(covariance[:3, :3], *place[:2]).T, *place[:2]))
     return Snapshot(
         lat_deg=round(float(place[0]), 8),
         lon_deg=round(float(place[1]), 8),
         height_m=round(float(place[2]), 2),
-        utc=utc_text(data, origin_s, round(float(final.guess.time_s), 3)),
-        satellites=sorted(
-            {s.satellite for s, used in zip(sources, final.used, strict=True) if used}
-        ),
+        utc=utc_text(data, origin_s, round(float(guess.time_s), 3)),
+        satellites=sorted({sources[k].satellite for k in np.flatnonzero(used).tolist()}),
         sigma_horizontal_m=round(float(np.sqrt(east + north)), 1),
         sigma_up_m=round(float(np.sqrt(up)), 1),
         sigma_time_s=round(float(np.sqrt(covariance[4, 4])), 3),
         frequency_offset_hz=round(offset_hz),
-        iono=sorted({model for model, used in zip(models, final.used, strict=True) if used}),
+        iono=sorted({models[k] for k in np.flatnonzero(used).tolist()}),
         # Satellites that were sought where the first fix put them cannot confirm it.
-        flags=["unchecked"] * bool(first.fit.redundancy[0] == 0),
+        flags=["unchecked"] * (not is_checked),
     )
 
 
@@ -152,35 +160,44 @@ def _visible_sources(
     return [source for source, up in zip(sources, is_up, strict=True) if up]
 
 
-def _candidates(baseband: Baseband, doppler_hz: float, range_m: float) -> list[Candidate]:
-    """The code starts that agree with a range known modulo a millisecond."""
-    milliseconds = range_m / coarse.AMBIGUITY_M % 1 + np.arange(
-        round(1000 * baseband.signal.period_s)
+def _first_fix(
+    sources: Sequence[Source], heard: Sequence[Heard], hint: Guess
+) -> tuple[Guess, float, float, bool]:
+    """With its bias, how far a range may be from it, and whether satellites to spare confirm it."""
+    found_m = {k: one.phase_m for k, one in enumerate(heard) if one.outcome.found}
+    seen = coarse.predict(sources, hint)
+    if len(found_m) < 5:
+        up = hint.position_m / np.linalg.norm(hint.position_m)
+        powers = {k: one.all_powers() for k, one in enumerate(heard) if k not in found_m}
+        if (step := search_jointly(seen.design, seen.range_m, up, powers, found_m)) is not None:
+            guess = hint.moved(step)
+            bent_m = seen.range_m + seen.design @ step - coarse.predict(sources, guess).range_m
+            return guess, float(bent_m.mean()), _JOINT_REACH_M, True
+    first = _solve(sources, heard, np.zeros(len(sources)), hint, hint)
+    return (
+        first.guess,
+        first.bias_m,
+        _reach_m(seen.design, first.fit.covariance[0]),
+        bool(first.fit.redundancy[0] > 0),
     )
-    starts = milliseconds * baseband.rate_hz / 1000 * baseband.stretch(doppler_hz)
-    return [Candidate(doppler_hz, start) for start in starts.tolist()]
+
+
+def _reach_m(design: Floats, covariance: Floats) -> float:
+    sigmas_m = np.sqrt(np.einsum("ki,ij,kj->k", design, covariance, design))
+    return min(4 * float(sigmas_m.max()), _JOINT_REACH_M)
 
 
 def _solve(
-    sources: Sequence[Source],
-    bands: Sequence[Baseband],
-    outcomes: Sequence[Detection],
-    delay_m: Floats,
-    start: Guess,
-    hint: Guess,
+    sources: Sequence[Source], heard: Sequence[Heard], delay_m: Floats, start: Guess, hint: Guess
 ) -> CoarseFix:
-    found = sum(outcome.found for outcome in outcomes)
+    found = sum(one.outcome.found for one in heard)
     if found < 5:
         raise NoFixError(
             f"No fix: {found} of the {len(sources)} satellites that should be up were found, and a "
             "snapshot takes five. Check --time, --near, --format, --rate and --if."
         )
-    pairs = list(zip(bands, outcomes, strict=True))
-    starts_s = [o.code_start_sample / b.rate_hz / b.stretch(o.doppler_hz) for b, o in pairs]
-    sigma_m = np.array([_sigma_m(b, o) if o.found else np.inf for b, o in pairs])
-    result = coarse.solve_coarse(
-        sources, SPEED_OF_LIGHT_MPS * np.array(starts_s) - delay_m, sigma_m, start
-    )
+    phase_m, sigma_m = np.array([(one.phase_m, one.sigma_m) for one in heard]).T
+    result = coarse.solve_coarse(sources, phase_m - delay_m, sigma_m, start)
     is_credible = (
         result.fit.outlyingness.max() < FAULT_SIGMAS
         and np.trace(result.fit.covariance[0, :3, :3]) < _LARGEST_SIGMA_M**2
@@ -194,13 +211,3 @@ def _solve(
             "the given one. --near must be good to 50 km, and --time to a few seconds."
         )
     return result
-
-
-def _sigma_m(baseband: Baseband, outcome: Detection) -> float:
-    """The Cramer-Rao bound for the main lobes, and what no strength of signal removes."""
-    signal = baseband.signal
-    rms_bandwidth_hz = signal.main_lobes_hz / 6
-    snr = 10 ** (outcome.cn0_dbhz / 10) * baseband.duration_s * len(signal.components)
-    return float(
-        np.hypot(SPEED_OF_LIGHT_MPS / (2 * np.pi * rms_bandwidth_hz * np.sqrt(2 * snr)), _FLOOR_M)
-    )

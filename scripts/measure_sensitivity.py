@@ -6,6 +6,7 @@ C/N0 is that of data and pilot together, before the front end's filter, which co
 import json
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,16 @@ import click
 import numpy as np
 
 import receiver
+from receiver._settings import Settings
+from receiver.acquisition._acquire import Acquisition
+from receiver.recording._open import open_recordings
+from receiver.signals._catalogue import E1, L1CA, satellites_of
 from receiver.simulator._scenario import Scenario
 from receiver.simulator._simulate import Simulation, simulate
 
 RATE_HZ, CHIP_RATE_HZ, LIGHT_MPS = 4e6, 1.023e6, 299_792_458.0
 GALILEO, GPS = ["E03", "E09", "E10", "E23", "E24"], ["G01", "G10", "G14", "G15", "G19"]
-DLL_BANDWIDTH_HZ = 1.0
+DLL_BANDWIDTH_HZ = 2.5
 NOISE_RATE_HZ = 8e6  # the theory assumes a replica that does not alias; the band stays 4 MHz
 
 Point = tuple[str, float, float]
@@ -59,12 +64,12 @@ def errors(sky: Simulation, track: receiver.Track, after_s: float = 0) -> tuple[
 def cold(folder: Path) -> Iterator[Point]:
     """Each satellite is searched alone, over all Dopplers, and must be found in the right place."""
     for sensitivity, levels in (
-        ("high", (24, 25, 26, 27, 28, 29)),
-        ("normal", (31, 33, 35, 37, 39)),
+        ("high", (24, 25, 26, 27, 28)),
+        ("normal", (32, 34, 36, 38)),
     ):
         for cn0_dbhz in levels:
             hits = []
-            for seed in range(20 if cn0_dbhz == 28 else 8):
+            for seed in range(16 if cn0_dbhz == 28 else 5):
                 sky = made(
                     folder, 100 * cn0_dbhz + seed, 0.41, satellites=GALILEO, cn0_dbhz=cn0_dbhz
                 )
@@ -80,7 +85,7 @@ def aided(folder: Path) -> Iterator[Point]:
     """GPS at 42 dB-Hz gives the fix, and 2.2 s allow one look for each Galileo satellite."""
     for cn0_dbhz in (14, 16, 18, 20, 22):
         hits = []
-        for seed in range(8):
+        for seed in range(4):
             fade = {"start_s": 0, "duration_s": 9, "satellites": GALILEO, "loss_db": 42 - cn0_dbhz}
             sky = made(
                 folder,
@@ -139,7 +144,7 @@ def noise(folder: Path) -> Iterator[Point]:
     """Over theory, in decibels. Each run has two satellites, as more would disturb each other."""
     for signal, names in (("E1", GALILEO[1:3]), ("L1CA", GPS[2:4])):
         for cn0_dbhz in (30, 35, 40, 45, 50):
-            sky = made(folder, cn0_dbhz, 45, NOISE_RATE_HZ, satellites=names, cn0_dbhz=cn0_dbhz)
+            sky = made(folder, cn0_dbhz, 50, NOISE_RATE_HZ, satellites=names, cn0_dbhz=cn0_dbhz)
             options = {"signals": signal, "satellites": names, "sensitivity": "high"}
             tracks = receiver.track(
                 sky.recording, tracking={"dll_bandwidth_hz": DLL_BANDWIDTH_HZ}, **options
@@ -154,17 +159,21 @@ def noise(folder: Path) -> Iterator[Point]:
 
 
 def false_alarms(folder: Path) -> Iterator[Point]:
-    """The share of the searches of noise that report a satellite."""
+    """The share of the searches of noise that report a satellite, with E1 and L1 C/A alike."""
     path, random = folder / "noise", np.random.default_rng(0)
-    for chance, trials in ((0.1, 10), (0.03, 20), (0.01, 40), (0.003, 80)):
-        found = 0
-        for _ in range(trials):
-            random.standard_normal(round(2 * 0.04 * RATE_HZ), np.float32).tofile(path)
-            options = {"format": "cf32_le", "rate_hz": RATE_HZ}
-            found += len(
-                receiver.acquire(path, acquisition={"false_alarm_probability": chance}, **options)
-            )
-        yield "false alarms", chance, found / trials / 68
+    wanted = {signal: satellites_of(signal.system) for signal in (E1, L1CA)}
+    for chance, trials in ((0.1, 10), (0.03, 25), (0.01, 60)):
+        acquisition = {"false_alarm_probability": chance, "max_doppler_hz": 3e3}
+        settings = Settings(
+            recording={"format": "cf32_le", "rate_hz": RATE_HZ}, acquisition=acquisition
+        )
+        outcomes = []
+        with ThreadPoolExecutor(2) as pool:
+            for _ in range(trials):
+                random.standard_normal(round(2 * 0.04 * RATE_HZ), np.float32).tofile(path)
+                search = Acquisition(open_recordings([path], settings), settings.acquisition, pool)
+                outcomes += [outcome.found for outcome in search.run(wanted)]
+        yield "false alarms", chance, float(np.mean(outcomes))
 
 
 def draw(curves: dict[str, list[list[float]]], path: Path) -> None:
@@ -178,7 +187,7 @@ def draw(curves: dict[str, list[list[float]]], path: Path) -> None:
     share.set(title="Galileo E1", xlabel="C/N0 (dB-Hz)", ylabel="Share of trials, or of the time")
     excess.set(title="Noise over theory", xlabel="C/N0 (dB-Hz)", ylabel="dB", ylim=(-2, 2))
     excess.axhspan(-1, 1, color="0.93", zorder=0)
-    alarms.plot([0.002, 0.15], [0.002, 0.15], "--", color="0.5", label="as set")
+    alarms.plot([0.005, 0.15], [0.005, 0.15], "--", color="0.5", label="as set")
     alarms.set(title="False alarms", xlabel="Set", ylabel="Measured", xscale="log", yscale="log")
     for ax in (share, excess, alarms):
         if ax.lines:

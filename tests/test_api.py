@@ -73,6 +73,7 @@ def test_the_public_names_and_arguments_stay():
         "run": "recording output progress options",
         "simulate": "scenario output threads",
         "snapshot": "recording nav time near options",
+        "snapshots": "recordings nav times near options",
         "solve": "observations nav output options",
         "track": "recording detections options",
         "write_report": "folder truth figures",

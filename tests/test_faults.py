@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import struct
 
 import numpy as np
@@ -89,17 +90,18 @@ def test_kiel_rewritten_gives_the_same_fix(tmp_path, run, clean, name):
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "if_hz", "said"),
-    [(4200126, -47263, "(+31 ppm)"), (4.2e6, 94e3, "(-60 ppm)"), (4199750, 0, "about +5")],
+    ("rate_hz", "if_hz", "ppms"),
+    [(4200126, -47263, (30, -30)), (4.2e6, 94e3, (-59.7, 0)), (4199750, 0, (0, 59.5))],
     ids=["one oscillator", "tuning alone", "sample clock alone"],
 )
-def test_an_oscillator_far_off_is_found_and_used(run, kiel_truth, kiel_names, rate_hz, if_hz, said):
+def test_an_oscillator_far_off_is_found_and_used(run, kiel_truth, kiel_names, rate_hz, if_hz, ppms):
     path = shared("recordings/kiel-l1/kiel-l1.bin")
     part = {"skip_s": SKIP_S, "duration_s": DURATION_S}
     result = run(path, format="ci1", rate_hz=rate_hz, if_hz=if_hz, **part, satellites=kiel_names)
     assert (result.summary["funnel"]["tracked"], len(result.fixes) > 20) == (18, True)
     assert errors_m(result, kiel_truth).max() < 3
-    assert said in result.summary["warnings"][0]
+    said = map(int, re.findall(r"([+-]\d+) ppm", result.summary["warnings"][0]))
+    assert list(said) == pytest.approx(ppms, abs=2.4)  # the satellites' own Dopplers reach that
 
 
 def test_acquire_counts_dopplers_from_the_stated_tuning():

@@ -178,9 +178,12 @@ class Acquisition:
             int(depth.least_search_s / signal.period_s),
             1,
         )
+        # Noise that would pass over all the samples is seldom a candidate from a part of them.
+        share = blocks * signal.period_s / min(depth.verify_s, baseband.duration_s)
+        seldom = min(max(share, 0.5), 1) ** 1.5
         # Strongest first, for each one found is cancelled before the weaker ones are judged.
         for name, look in strongest_first(Search(baseband, blocks, windows_hz).looks(self._pool)):
-            chance = self._settings.false_alarm_probability / look.cells
+            chance = self._settings.false_alarm_probability / look.cells / seldom
             outcome = judge(
                 baseband, name, look.candidates(depth.candidates), depth.verify_s, chance
             )

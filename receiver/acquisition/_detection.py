@@ -11,9 +11,9 @@ from receiver.acquisition._refine import Correlator
 from receiver.acquisition._search import Candidate, Surface
 from receiver.signals._signal import prn_of
 
-# Refinement looks between the cells of the search. Rice's formula for the number of peaks of a
-# smooth random surface puts the gain to noise at about this.
-_TRIES_PER_CELL = 16
+# Refinement looks between the cells of the search, which gives noise more tries. A single period is
+# also tried with and without a symbol transition. Both counts are measured on noise.
+_TRIES_PER_CELL, _TRIES_IN_ONE_PERIOD = 2.3, 16
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,9 @@ def judge(
     signal, prn = baseband.signal, prn_of(satellite)
     correlator = Correlator(baseband, prn, round(duration_s / signal.period_s))
     power, best = max((correlator.power(c, fine=False), c) for c in candidates)
-    # A single period is also tried with and without a symbol transition.
-    chance = false_alarm_per_cell / _TRIES_PER_CELL / (2 if correlator.periods == 1 else 1)
+    chance = false_alarm_per_cell / (
+        _TRIES_PER_CELL if correlator.periods > 1 else _TRIES_IN_ONE_PERIOD
+    )
     threshold = _threshold(correlator.terms, chance, _is_own_image(baseband, best.doppler_hz))
     noise = correlator.white_noise(baseband.planes)
     statistic = power / correlator.terms / (noise or np.inf)

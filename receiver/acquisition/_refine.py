@@ -83,12 +83,20 @@ class Correlator:
         mean = float(beside.mean())
         if mean == 0:
             return Profile(np.inf, 0)
-        unexplained = float(beside.var()) / mean**2 - 1 / (len(blocks) * len(self._spectra))
+        # The variance of so many independent lags is itself uncertain.
+        terms, lags = len(blocks) * len(self._spectra), baseband.signal.code_length
+        explained = (1 + 2 * math.sqrt((2 + 6 / terms) / lags)) / terms
+        unexplained = float(beside.var()) / mean**2 - explained
         return Profile(mean * size**2, max(unexplained, 0) ** 0.5)
 
     def cancel(self, candidate: Candidate) -> None:
         """Take the signal out of the baseband, so that it cannot pass for another or hide it."""
         self._despread(candidate, fine=True, cancel=True)
+
+    def powers(self, doppler_hz: float, start_samples: Floats) -> Floats:
+        """At each of these code starts, in units of one term's noise."""
+        powers = [self.power(Candidate(doppler_hz, start)) for start in start_samples.tolist()]
+        return np.array(powers) / (self.white_noise(self.baseband.planes) or np.inf)
 
     def white_noise(self, planes: Floats) -> float:
         """The profile's noise as the first period foretells it, whatever the Doppler."""

@@ -9,7 +9,7 @@ import click
 
 from receiver import __version__
 from receiver._errors import InputError, NoFixError
-from receiver.cli import _inspect, _postprocess, _receive, _results, _simulate
+from receiver.cli import _inspect, _postprocess, _receive, _results, _simulate, _snapshot
 from receiver.cli._terminal import NoteHandler, note
 
 
@@ -37,7 +37,7 @@ class _Group(click.Group):
     commands=[
         _receive.run,
         _receive.acquire,
-        _receive.snapshot,
+        _snapshot.snapshot,
         _inspect.inspect,
         _postprocess.decode,
         _postprocess.solve,

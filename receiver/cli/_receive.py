@@ -1,6 +1,5 @@
-"""The commands that read a recording: run, acquire and snapshot."""
+"""The commands that read a recording: run and acquire."""
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -75,39 +74,6 @@ def acquire(recordings: tuple[Path, ...], as_json: bool, **given: Any) -> None:
         cells = [(*row[:2], f"{row[2]:.1f}", f"{row[3]:.2f}", f"{row[4]:.1f}") for row in rows]
         terminal.print_table(("sat", "signal", "Doppler Hz", "code start", "dB-Hz"), cells, "<<>>>")
     if not rows:
-        from receiver import pipeline
-
-        advice = pipeline._advice(recording._files[0], recording._settings)
+        advice = recording._advice()
         usual = "Check --format, --rate and --if, or try --sensitivity high."
         raise receiver.NoFixError(f"No satellite found. {advice or usual}")
-
-
-@click.command()
-@click.argument("recording", type=options.PATH)
-@options.nav(required=True)
-@click.option("--time", required=True, metavar="UTC", help="To a few seconds: 2021-11-22T12:40:00.")
-@click.option("--near", required=True, metavar="LAT,LON", help="In degrees, to 50 km.")
-@options.recording
-@options.selection
-@options.iono
-@options.sensitivity
-@options.config
-@options.threads
-@options.as_json
-def snapshot(
-    recording: Path, nav: tuple[Path, ...], time: str, near: str, as_json: bool, **given: Any
-) -> None:
-    """A fix from a few milliseconds, with the orbits and a rough time and place."""
-    try:
-        lat_deg, lon_deg = map(float, near.split(","))
-    except ValueError:
-        raise receiver.InputError(f"--near {near!r} is not LAT,LON, like 51.76,-1.26.") from None
-    fix = receiver.snapshot(recording, nav, time, (lat_deg, lon_deg), **given)
-    if as_json:
-        terminal.print_json(dataclasses.asdict(fix))
-    else:
-        place = terminal.place_text(fix.lat_deg, fix.lon_deg, fix.height_m)
-        click.echo(f"{place}, good to about {fix.sigma_horizontal_m:.0f} m, at {fix.utc}")
-        click.echo(f"From {' '.join(fix.satellites)}")
-        if fix.flags:
-            click.echo(f"Flags: {' '.join(fix.flags)}")

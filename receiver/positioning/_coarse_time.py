@@ -38,6 +38,9 @@ class Guess(NamedTuple):
     time_s: float
     position_m: Floats
 
+    def moved(self, step: Floats) -> "Guess":
+        return Guess(self.origin_s, self.time_s + step[4], self.position_m + step[:3])
+
 
 class Prediction(NamedTuple):
     """Arrays by source."""
@@ -46,6 +49,11 @@ class Prediction(NamedTuple):
     rate_mps: Floats
     direction: Floats
     elevation_deg: Floats
+
+    @property
+    def design(self) -> Floats:
+        """The ranges' derivatives by position, bias and time."""
+        return np.column_stack([-self.direction, np.ones(len(self.rate_mps)), self.rate_mps])
 
 
 class CoarseFix(NamedTuple):
@@ -119,10 +127,8 @@ def solve_coarse(
             seen = predict(sources, guess)
             bias_m = float(phase_m[anchor] - seen.range_m[anchor])
             misclosure_m = wrap(phase_m - seen.range_m - bias_m)[None]
-            design = np.column_stack([-seen.direction, np.ones(len(used)), seen.rate_mps])[None]
-            result = fit(design, misclosure_m, weights)
-            step = result.step[0]
-            guess = Guess(guess.origin_s, guess.time_s + step[4], guess.position_m + step[:3])
+            result = fit(seen.design[None], misclosure_m, weights)
+            guess = guess.moved(step := result.step[0])
             if np.linalg.norm(step[:3]) < 10:  # the next step would be under a millimetre
                 break
         faulty = worst_fault(result)[0]

@@ -1,8 +1,15 @@
 """Acquisition on real captures, against tables that were made without this receiver."""
 
+import numpy as np
 import pytest
 
-from support import acquired, shared, shared_json
+from receiver._settings import Settings
+from receiver.acquisition._baseband import read_basebands
+from receiver.acquisition._refine import Correlator
+from receiver.acquisition._search import Candidate
+from receiver.signals._catalogue import E1
+
+from support import acquired, open_recording, shared, shared_json
 
 CAPTURES = {
     "cttc-galileo-iov-2012": {"format": "cf32_le"},
@@ -49,8 +56,29 @@ def test_a_very_strong_satellite_makes_no_false_ones(sensitivity):
     _, listed, found = search("ion-bladerf-l1", sensitivity)
     # E18 is real: its eccentric orbit takes it beyond the Dopplers that the table covers. At
     # 42 dB-Hz it is 12 dB above any cross-correlation, and the tracking tests hold it in lock.
-    assert found.keys() - listed.keys() == {"E18"}
     assert found["E18"].cn0_dbhz > 40
+    for name in found.keys() - listed.keys():
+        assert sends_the_secondary_code(name, found), name
+    assert ("E07" in found) == (sensitivity == "high")  # at 24 dB-Hz
+
+
+def sends_the_secondary_code(name, found):
+    """In the bladeRF capture, on a frequency that is no line of a stronger satellite's."""
+    path, own = shared("captures/ion-bladerf-l1/20170911_1118Z.dat"), found[name]
+    recording = open_recording(path, Settings(recording={"format": "ci16_le", "rate_hz": 5e6}))
+    (baseband,) = read_basebands(recording, [E1], 0, 0.2)
+    place = Candidate(own.doppler_hz, own.code_start_sample / baseband.step)
+    sums = Correlator(baseband, int(name[1:]), 50)._period_sums(place, np.zeros(1), True)[
+        1:-1, 0, 0
+    ]
+    codes = [np.resize(np.roll(E1.pilot.secondary(1), k), len(sums)) for k in range(25)]
+    apart_hz = [
+        abs((other.doppler_hz - own.doppler_hz + 125) % 250 - 125)
+        for other in found.values()
+        if other.signal == "E1" and other.cn0_dbhz > own.cn0_dbhz + 10
+    ]
+    gain = np.abs(np.dot(codes, sums)).max() ** 2 / np.sum(np.abs(sums) ** 2)
+    return gain > 18 and min(apart_hz, default=125) > 5  # noise gives 18 once in two million
 
 
 @pytest.mark.parametrize("name", [name for name in CAPTURES if name != "giove-a-1ms"])

@@ -232,7 +232,7 @@ def test_rtklib_gets_a_fix_from_our_files(written, kiel_truth):
     rows = np.array([line.split()[2:7] for line in printed.splitlines() if line[0] != "%"], float)
     east, north, _ = to_enu(rows[:, :3] - kiel_truth["position"]["ecef_m"], 54.3233, 10.1228).T
     print(f"rnx2rtkp: {len(rows)} fixes, {rms(np.hypot(east, north)):.2f} m RMS")
-    assert (len(rows), np.median(rows[:, 4])) == (448, 18)
+    assert (len(rows), np.median(rows[:, 4])) == (449, 18)
     assert rms(np.hypot(east, north)) < 2
 
 

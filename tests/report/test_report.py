@@ -46,7 +46,7 @@ def test_the_page_in_a_browser(result, tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
 
-        assert page.inner_text("#verdict").startswith("448 fixes from 18 satellites.")
+        assert page.inner_text("#verdict").startswith("449 fixes from 18 satellites.")
         assert "Against the truth: horizontal 0.0" in page.inner_text("#verdict")
         assert page.inner_text("#funnel").split()[:4] == ["68", "searched", "18", "acquired"]
         assert page.locator("#ephemerides tr").count() == 19

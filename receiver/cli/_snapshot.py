@@ -1,0 +1,83 @@
+"""The snapshot command."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import click
+
+import receiver
+from receiver.cli import _options as options
+from receiver.cli import _terminal as terminal
+
+
+@click.command()
+@click.argument("recordings", metavar="RECORDING...", nargs=-1, required=True, type=options.PATH)
+@options.nav(required=True)
+@click.option(
+    "--time",
+    "times",
+    required=True,
+    multiple=True,
+    metavar="UTC|FILE.csv",
+    help="To a few seconds: 2021-11-22T12:40:00. For many snapshots, once for each; or a CSV file "
+    "with the columns file and utc.",
+)
+@click.option("--near", required=True, metavar="LAT,LON", help="In degrees, to 50 km.")
+@options.recording
+@options.selection
+@options.iono
+@options.sensitivity
+@options.config
+@options.threads
+@options.as_json
+def snapshot(
+    recordings: tuple[Path, ...],
+    nav: tuple[Path, ...],
+    times: tuple[str, ...],
+    near: str,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """A fix from each file's few milliseconds, with the orbits and a rough time and place."""
+    try:
+        lat_deg, lon_deg = map(float, near.split(","))
+    except ValueError:
+        raise receiver.InputError(f"--near {near!r} is not LAT,LON, like 51.76,-1.26.") from None
+    is_listed = len(times) == 1 and (Path(times[0]).is_file() or times[0].lower().endswith(".csv"))
+    if len(recordings) == len(times) == 1 and not is_listed:
+        _print_one(
+            receiver.snapshot(recordings[0], nav, times[0], (lat_deg, lon_deg), **given), as_json
+        )
+        return
+    listed = Path(times[0]) if is_listed else times
+    fixes = receiver.snapshots(recordings, nav, listed, (lat_deg, lon_deg), **given)
+    rows: list[dict[str, Any]] = []
+    for path, fix in zip(recordings, fixes, strict=True):
+        if isinstance(fix, Exception):
+            terminal.note(f"{path}: {fix}")
+            rows.append({"file": str(path), "error": str(fix)})
+        else:
+            rows.append({"file": str(path), "error": None} | dataclasses.asdict(fix))
+            if not as_json:
+                click.echo(" ".join([f"{path}: {_text(fix)}", *fix.flags]))
+    if as_json:
+        terminal.print_json(rows)
+    if all(isinstance(fix, receiver.InputError) for fix in fixes):
+        raise receiver.InputError("None of the snapshots could be used.")
+    if all(isinstance(fix, Exception) for fix in fixes):
+        raise receiver.NoFixError("No snapshot gave a fix.")
+
+
+def _print_one(fix: "receiver.Snapshot", as_json: bool) -> None:
+    if as_json:
+        terminal.print_json(dataclasses.asdict(fix))
+        return
+    click.echo(f"{_text(fix)}\nFrom {' '.join(fix.satellites)}")
+    if fix.flags:
+        click.echo(f"Flags: {' '.join(fix.flags)}")
+
+
+def _text(fix: "receiver.Snapshot") -> str:
+    place = terminal.place_text(fix.lat_deg, fix.lon_deg, fix.height_m)
+    return f"{place}, good to about {fix.sigma_horizontal_m:.0f} m, at {fix.utc}"

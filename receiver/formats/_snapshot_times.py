@@ -1,0 +1,24 @@
+"""The times of many snapshots, from a CSV file that lists them by name."""
+
+from collections.abc import Sequence
+from pathlib import Path, PureWindowsPath
+
+from receiver._errors import InputError
+from receiver.formats._table import read_rows
+
+_TIME_COLUMNS = ("utc", "timestamp_utc", "time", "timestamp")
+
+
+def read_times(path: Path, recordings: Sequence[Path]) -> list[str]:
+    """Each recording's, as text."""
+    times: dict[str, str] = {}
+    for number, row in read_rows(path, ("file",), any_of=_TIME_COLUMNS):
+        name = PureWindowsPath(row["file"]).name  # which knows both kinds of slash
+        time = next(row[column] for column in _TIME_COLUMNS if column in row)
+        if times.setdefault(name, time) != time:
+            raise InputError(f"{path}, line {number}: {name} already has another time.")
+    if unlisted := [recording.name for recording in recordings if recording.name not in times]:
+        raise InputError(f"{path} gives no time for {unlisted[0]}.")
+    if len({recording.name for recording in recordings}) < len(set(recordings)):
+        raise InputError(f"Two snapshots have the same name, so {path} cannot tell them apart.")
+    return [times[recording.name] for recording in recordings]
