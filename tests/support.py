@@ -97,6 +97,15 @@ def errors_m(fixes, truth):
     return (Truth(ecef_m(truth), gps_time_s(truth)) if is_path else Truth(truth)).errors_m(fixes)
 
 
+def code_errors_m(made, track):
+    """Of the trusted rows, against the simulator's truth."""
+    link = next(link for link in made.world.links if link.satellite == track.satellite)
+    rows, period_s = track.history[track.trusted], link.signal.period_s
+    time_s = rows["sample"] / made.world.scenario.front_end.rate_hz
+    sent_s, _ = made.world.sent_s(link, time_s, made.world.path(time_s)[0])
+    return ((sent_s - rows["period"] * period_s + period_s / 2) % period_s - period_s / 2) * 3e8
+
+
 def columns(table, *names):
     return np.column_stack([table[name] for name in names])
 

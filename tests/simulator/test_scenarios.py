@@ -16,12 +16,14 @@ VELOCITY = "vx_mps", "vy_mps", "vz_mps"
 def test_a_fast_drive_keeps_lock_and_stays_within_2_m(drive):
     result = received(drive.recording)
     fixes = result.solution.fixes
-    assert len(fixes) > 315
+    assert len(fixes) == 319
     assert [timed.track.satellite for timed in result.tracks] == [
         row["satellite"] for row in drive.satellites
     ]
     assert result.observations.slip.sum() == len(drive.satellites)  # only where each arc starts
     assert np.linalg.norm(errors_m(fixes, drive.truth), axis=1).max() < 2
+    east, north, up = errors_m(fixes, drive.truth).T  # a lag of 4 ms in the bends would show
+    assert (np.hypot(east, north).max() < 0.12, rms(up) < 0.3) == (True, True)
     truth_mps = [
         np.interp(fixes["gps_tow_s"], drive.truth["gps_tow_s"], drive.truth[k]) for k in VELOCITY
     ]

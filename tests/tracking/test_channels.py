@@ -14,7 +14,16 @@ from receiver.tracking._spool import Spool
 from receiver.tracking._tracker import Tracker
 from receiver.tracking._trail import Trail, make_track
 
-from support import acquired, open_recording, received, rms, shared, shared_json, simulated
+from support import (
+    acquired,
+    code_errors_m,
+    open_recording,
+    received,
+    rms,
+    shared,
+    shared_json,
+    simulated,
+)
 
 
 def track_one(path, detection, bandwidth_hz=4e6, **settings):
@@ -29,15 +38,6 @@ def track_one(path, detection, bandwidth_hz=4e6, **settings):
     tracker.advance(read_block(recording, 0, recording.sample_count, planes))
     tracker.save()
     return make_track(spool, trail)
-
-
-def code_errors_m(made, track):
-    """Of the trusted rows, against the simulator's truth."""
-    link = next(link for link in made.world.links if link.satellite == track.satellite)
-    rows, period_s = track.history[track.trusted], link.signal.period_s
-    time_s = rows["sample"] / made.world.scenario.front_end.rate_hz
-    sent_s, _ = made.world.sent_s(link, time_s, made.world.path(time_s)[0])
-    return ((sent_s - rows["period"] * period_s + period_s / 2) % period_s - period_s / 2) * 3e8
 
 
 def test_real_sky_reaches_phase_lock_and_the_listed_secondary_code_positions():
