@@ -1,5 +1,6 @@
 """Compiling kernels with Numba, and keeping the machine code between runs."""
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,6 +44,21 @@ def inlined(function: Function) -> Function:
     return numba.njit(error_model="numpy", forceinline=True, _nrt=False, **unwrapped)(function)
 
 
+def of_fixed_types(function: Function) -> Function:
+    """For a kernel whose arrays always have the types and layouts of its first call.
+
+    Telling the types of nested tuples takes longer than a short call, and holds the GIL.
+    """
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or function.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        return entry(*arguments)
+
+    return call  # type: ignore[return-value]
+
+
 def _cached(function: Function, **options: Any) -> Function:
     # Numba notices edits to a kernel's own file, but not to the files of the kernels that it calls.
     # A cache folder named after the whole stage's source covers those too.
@@ -50,11 +67,30 @@ def _cached(function: Function, **options: Any) -> Function:
     numba.config.CACHE_DIR = str(cache_folder() / fingerprint(stage))
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
+        _load_lightly(compiled)
+        return compiled
     except RuntimeError:  # no writable folder anywhere
         return numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def _load_lightly(compiled: Any) -> None:
+    """Before it loads machine code, Numba imports all that it needs to compile, even SciPy's BLAS.
+
+    That is a third of the start-up, and loading needs only the runtime for arrays. These are
+    Numba's internals, so if they are not as expected, it is left to do as it does.
+    """
+    cache, start = getattr(compiled, "_cache", None), getattr(rtsys, "initialize", None)
+    if cache and start and hasattr(cache, "_load_overload"):
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            start(context)
+            with contextlib.suppress(OSError):
+                return cache._load_overload(signature, context)
+
+        cache.load_overload = load_overload
 
 
 @functools.cache

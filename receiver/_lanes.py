@@ -11,14 +11,18 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
 LANES = 32
 
 Shorts = NDArray[np.int16]
+Vector = tuple[Any, Any]
+"""The real and the imaginary lanes of complex values."""
 
 _SHORTS = ir.VectorType(ir.IntType(16), LANES)
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -82,22 +86,22 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_bytes(typing: Any, array: Any, index: Any) -> Any:
+    """The lanes that start at a flat index of an int8 array."""
+
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        narrow = builder.load(_address(builder, data, at, _BYTES), typ=_BYTES, align=1)
+        return builder.sext(narrow, _SHORTS)
+
+    return _typed(_LANES, (array, types.intp), emit)
+
+
+@intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
         builder.store(value, _address(builder, data, at, _SHORTS), align=2)
 
     return _typed(types.void, (array, types.intp, _LANES), emit)
-
-
-@intrinsic
-def load_mask(typing: Any, array: Any, index: Any) -> Any:
-    """One bit for each lane, from four bytes at a flat index of a uint8 array."""
-
-    def emit(builder: Any, data: Any, at: Any) -> Any:
-        word = ir.IntType(LANES)
-        return builder.load(_address(builder, data, at, word), typ=word, align=1)
-
-    return _typed(types.uint32, (array, types.intp), emit)
 
 
 @intrinsic
@@ -108,6 +112,34 @@ def keep(typing: Any, lanes: Any, mask: Any) -> Any:
         return builder.select(builder.bitcast(bits, _FLAGS), value, _SHORTS(None))
 
     return _typed(_LANES, (_LANES, types.uint32), emit)
+
+
+@intrinsic
+def keep_by(typing: Any, lanes: Any, array: Any, index: Any) -> Any:
+    """As `keep`, with the mask in four bytes at a flat index of a uint8 array."""
+    has_mask_registers = "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+    def emit(builder: Any, value: Any, data: Any, at: Any) -> Any:
+        word = ir.IntType(LANES)
+        bits = builder.load(_address(builder, data, at, word), typ=word, align=1)
+        if has_mask_registers:
+            return builder.select(builder.bitcast(bits, _FLAGS), value, _SHORTS(None))
+        # Elsewhere LLVM is slow to spread bits. Here each lane takes its half word, and tests it.
+        pair = ir.VectorType(ir.IntType(16), 2)
+        halves = pair(None)
+        for k in (0, 1):
+            place = _address(builder, data, builder.add(at, at.type(2 * k)), pair.element)
+            halves = builder.insert_element(
+                halves, builder.load(place, typ=pair.element, align=1), word(k)
+            )
+        spread = builder.shuffle_vector(
+            halves, halves, _INTS([lane // 16 for lane in range(LANES)])
+        )
+        own = _SHORTS([1 << lane % 16 for lane in range(LANES)])
+        is_set = builder.icmp_unsigned("==", builder.and_(spread, own), own)
+        return builder.and_(value, builder.sext(is_set, _SHORTS))
+
+    return _typed(_LANES, (_LANES, array, types.intp), emit)
 
 
 @intrinsic

@@ -44,6 +44,10 @@ from receiver.tracking._track import Track, in_turn
 
 __all__: list[str] = []
 
+# Once so large an array has been freed, glibc keeps the memory of smaller ones for use again, where
+# it would have the system clear fresh pages for each. That saves a tenth of a run.
+np.empty(16 << 20, np.uint8)
+
 _FIRST_MOMENTS_S = 0.5
 _ROUGH_RATE_HZ, _CLOCK_SETTING_S = 4, 10.0
 

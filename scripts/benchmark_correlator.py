@@ -1,4 +1,4 @@
-"""The cost of the correlator for six taps, beside a scalar loop with a sine and cosine a sample.
+"""The cost of the correlator for six taps, beside the machine's limits and a scalar loop.
 
 Usage: python scripts/benchmark_correlator.py [RATE_HZ]
 To limit it to AVX2, set NUMBA_CPU_NAME=haswell and NUMBA_CPU_FEATURES to nothing.
@@ -13,14 +13,15 @@ from typing import Any
 import numba
 import numpy as np
 
-from receiver._lanes import aligned_shorts
+from receiver._lanes import LANES, add, load, load_bytes, subtract, total, zeros
 from receiver.signals._catalogue import E1
 from receiver.tracking._correlator import NCO, TAP_COUNT, correlate, make_workspace
 from receiver.tracking._replica import make_replica
-from receiver.tracking._samples import Block
+from receiver.tracking._samples import Block, make_planes
 
 PERIODS = 120
 DOPPLER_HZ = 1234.5
+OPERATIONS = 23  # on each vector: 9 to widen it and remove the carrier, and 7 complex sums
 
 
 @numba.njit
@@ -43,6 +44,26 @@ def scalar(block: Any, subchips: Any, period_samples: float, rate_hz: float, tap
             taps[tap] += wiped * subchips[int(n * count / period_samples + offsets[tap]) % count]
 
 
+@numba.njit
+def arithmetic(work: Any, rounds: int) -> int:
+    """Eight operations a round, in registers, of which each waits only for the round before."""
+    a, b, c, d = load(work.cosine, 0), load(work.cosine, 1), load(work.sine, 0), load(work.sine, 1)
+    e, f, g, h = load(work.cosine, 2), load(work.cosine, 3), load(work.sine, 2), load(work.sine, 3)
+    for _ in range(rounds):
+        a, b, c, d = add(a, b), subtract(b, c), add(c, d), subtract(d, a)
+        e, f, g, h = add(e, f), subtract(f, g), add(g, h), subtract(h, e)
+    return total(add(a, e))
+
+
+@numba.njit
+def memory(block: Any) -> int:
+    """Only reads the samples."""
+    sums = zeros()
+    for n in range(0, block.stop_sample, LANES):
+        sums = add(sums, add(load_bytes(block.in_phase, n), load_bytes(block.quadrature, n)))
+    return total(sums)
+
+
 def best_time_s(job: Callable[[], None], repeats: int) -> float:
     job()
     times_s = []
@@ -56,8 +77,8 @@ def best_time_s(job: Callable[[], None], repeats: int) -> float:
 def main(rate_hz: float) -> None:
     period_samples = E1.period_s * rate_hz / (1 + DOPPLER_HZ / E1.carrier_hz)
     count = int(PERIODS * period_samples)
-    planes = aligned_shorts(2, count + 1)
-    planes[:] = np.random.default_rng(0).normal(0, 80, planes.shape)
+    planes = make_planes(count + 1)
+    planes[:] = np.random.default_rng(0).normal(0, 25, planes.shape)
     block, taps = Block(planes[0], planes[1], 0, count + 1), np.zeros(TAP_COUNT, complex)
     replica = make_replica(E1, 1, period_samples, 4e6, 0.1)
     work, ncos = make_workspace(replica), np.zeros(1, NCO)
@@ -67,9 +88,12 @@ def main(rate_hz: float) -> None:
 
     ours = best_time_s(lambda: vector(block, replica, ncos, work, taps), 200)
     plain = best_time_s(lambda: scalar(block, subchips, period_samples, rate_hz, taps), 5)
-    print(f"gnssrx       {1e9 * ours / count:7.3f} ns per sample per channel")
-    print(f"scalar loop  {1e9 * plain / count:7.3f} ns")
-    print(f"ratio        1/{plain / ours:.0f}")
+    operation = best_time_s(lambda: arithmetic(work, 100_000), 200) / 800_000
+    reading = best_time_s(lambda: memory(block), 200)
+    print(f"gnssrx            {1e9 * ours / count:7.3f} ns per sample per channel")
+    print(f"arithmetic limit  {1e9 * operation * OPERATIONS / LANES:7.3f} ns")
+    print(f"memory limit      {1e9 * reading / count:7.3f} ns")
+    print(f"scalar loop       {1e9 * plain / count:7.3f} ns, or {plain / ours:.0f} times as long")
 
 
 if __name__ == "__main__":

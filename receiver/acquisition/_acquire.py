@@ -1,5 +1,6 @@
 """Which satellites are in the samples: what to search for, in which order, and how deeply."""
 
+import enum
 import functools
 import itertools
 import math
@@ -19,6 +20,22 @@ from receiver.signals._catalogue import L1_HZ, SEARCHED, system_of
 from receiver.signals._signal import Signal
 
 Wanted = Mapping[Signal, Sequence[str]]
+
+
+class Effort(enum.Enum):
+    """For satellites without a hint."""
+
+    NONE = enum.auto()
+    QUICK = enum.auto()
+    """Finds strong ones only."""
+    GLANCE = enum.auto()
+    """As quick, unless that finds something."""
+    THOROUGH = enum.auto()
+    DEEP = enum.auto()
+    """As thorough, unless the sensitivity is high."""
+
+
+_PASSES = {Effort.NONE: 0, Effort.QUICK: 1, Effort.GLANCE: 2, Effort.THOROUGH: 2, Effort.DEEP: 3}
 
 
 class _Depth(NamedTuple):
@@ -63,13 +80,10 @@ class Acquisition:
         self._depths = [_SCOUT, _NORMAL] + [_DEEP] * (settings.sensitivity == "high")
         self._outcomes: dict[tuple[str, str], Detection] = {}
 
-    def run(
-        self, wanted: Wanted, blind: bool = True, glance: bool = False, deep: bool = True
-    ) -> list[Detection]:
+    def run(self, wanted: Wanted, effort: Effort = Effort.DEEP) -> list[Detection]:
         """The outcome for each wanted satellite that was tried, found or not.
 
-        A `glance` ends after the quickest pass, unless that finds something. Without `deep`, high
-        sensitivity is only for satellites with a hint.
+        Those with a hint are sought as deeply as the sensitivity allows, whatever the effort.
         """
         missing: dict[Signal, set[str]] = {}
         for signal, satellites in wanted.items():
@@ -77,8 +91,7 @@ class Acquisition:
         ordered = [signal for signal in SEARCHED.values() if missing.get(signal)]
         for carrier_hz in dict.fromkeys(signal.carrier_hz for signal in ordered):
             together = [signal for signal in ordered if signal.carrier_hz == carrier_hz]
-            depths = self._depths[: 3 if deep else 2] if blind else []
-            self._search_carrier({signal: missing[signal] for signal in together}, depths, glance)
+            self._search_carrier({signal: missing[signal] for signal in together}, effort)
         outcomes = [
             replace(outcome, signal=signal.name, doppler_hz=outcome.doppler_hz * ratio)
             for signal, satellites in wanted.items()
@@ -88,9 +101,7 @@ class Acquisition:
         ]
         return sorted(outcomes, key=lambda outcome: (outcome.satellite, outcome.signal))
 
-    def _search_carrier(
-        self, missing: dict[Signal, set[str]], depths: Sequence[_Depth], glance: bool
-    ) -> None:
+    def _search_carrier(self, missing: dict[Signal, set[str]], effort: Effort) -> None:
         signals = list(missing)
         recording = next(
             r for r in self._recordings if signals[0] in [s.searched for s in r.signals]
@@ -98,6 +109,7 @@ class Acquisition:
         first_sample = math.ceil(self._start_s * recording.rate_hz)
         if first_sample >= recording.sample_count:
             return
+        depths = self._depths[: _PASSES[effort]]
         is_hinted = any(names & self._hints.keys() for names in missing.values())
         deepest = self._depths[-1] if is_hinted or not depths else depths[-1]
         longest_s = min(_MOST_POINTS / search_size(s) * s.period_s for s in signals)
@@ -141,7 +153,11 @@ class Acquisition:
         for depth, baseband in itertools.product(depths, basebands):
             signal, (low_hz, high_hz) = baseband.signal, self._window_hz()
             is_narrow = high_hz - low_hz < 1.5 * self._settings.doppler_spread_hz
-            if is_led[signal] or (glance and not self._known):
+            if (
+                is_led[signal]
+                or depth is depths[-1] is _SCOUT
+                or (effort is Effort.GLANCE and not self._known)
+            ):
                 is_due = depth is _SCOUT
             else:
                 is_due = depth is not _SCOUT or not is_narrow

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver._arrays import Complexes, Floats
+from receiver._arrays import Complexes, Floats, spectrum_of
 from receiver._compile import vector_kernel
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
@@ -31,6 +31,8 @@ class Baseband:
     """Where it starts in the recording, and how many of the recording's samples make one here."""
     image_hz: float | None
     """For real samples, the Doppler at which the signal would coincide with its own image."""
+    noise_spectra: dict[tuple[int, bool], Floats]
+    """Kept by `noise_spectrum`, until a satellite is cancelled."""
 
     @property
     def period_samples(self) -> int:
@@ -49,6 +51,13 @@ class Baseband:
 
     def samples(self, periods: int) -> Complexes:
         return _joined(self.planes[:, : periods * self.period_samples])
+
+    def noise_spectrum(self, untouched: bool) -> Floats:
+        """The power spectrum of the first code period."""
+        if (key := (self.period_samples, untouched)) not in self.noise_spectra:
+            planes = self.untouched if untouched else self.planes
+            self.noise_spectra[key] = np.abs(spectrum_of(_joined(planes[:, : key[0]]))) ** 2
+        return self.noise_spectra[key]
 
     def stretch(self, doppler_hz: float) -> float:
         """How much longer than nominal a code period is at this Doppler."""
@@ -86,9 +95,9 @@ def read_basebands(
     image_hz = (
         None if recording.format.is_complex else half_hz / 2 - (if_hz + half_hz / 2) % half_hz
     )
-    untouched = planes.copy()
+    untouched, spectra = planes.copy(), dict[tuple[int, bool], Floats]()
     return [
-        Baseband(signal, planes, untouched, rate_hz, first_sample, step, image_hz)
+        Baseband(signal, planes, untouched, rate_hz, first_sample, step, image_hz, spectra)
         for signal in signals
     ]
 

@@ -55,7 +55,7 @@ def judge(
         _TRIES_PER_CELL if correlator.periods > 1 else _TRIES_IN_ONE_PERIOD
     )
     threshold = _threshold(correlator.terms, chance, _is_own_image(baseband, best.doppler_hz))
-    noise = correlator.white_noise(baseband.planes)
+    noise = correlator.white_noise()
     statistic = power / correlator.terms / (noise or np.inf)
     if statistic - 1 > 0.6 * (threshold - 1):  # refinement can still gain 2 dB
         best = correlator.refine(best)
@@ -71,7 +71,7 @@ def judge(
 
     period_snr = (statistic - 1) * correlator.terms / len(signal.components) / correlator.periods
     # As a channel will see it, with the other satellites as part of the noise.
-    period_snr *= noise / (correlator.white_noise(baseband.untouched) or 1)
+    period_snr *= noise / (correlator.white_noise(untouched=True) or 1)
     period = baseband.period_samples * baseband.stretch(best.doppler_hz)
     return Detection(
         satellite=satellite,

@@ -8,7 +8,6 @@ A complex array is stored as pairs of vectors: 32 real parts, then their 32 imag
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from receiver._compile import inlined, lean_kernel
 from receiver._lanes import (
     LANES,
     Shorts,
+    Vector,
     add,
     add_power,
     aligned_shorts,
@@ -31,9 +31,6 @@ from receiver._lanes import (
 PAIR = 2 * LANES
 FULL_SCALE = 32767
 _LANE_STAGES = 5
-
-Vector = tuple[Any, Any]
-"""The real and the imaginary lanes."""
 
 
 def packed(values: Complexes) -> Shorts:
@@ -73,58 +70,84 @@ def lags(size: int) -> Integers:
 def add_correlation_power(
     spectrum: Shorts, code: Shorts, turns: Shorts, work: Shorts, power: Floats
 ) -> None:
-    span = 2 * len(power)
-    for at in range(0, span, PAIR):
-        _put(work, at, _times(_get(spectrum, at), _get(code, at)))
-    turn = (_LANE_STAGES - 1) * PAIR
+    turn, span = (_LANE_STAGES - 1) * PAIR, 2 * len(power)
+    # The first pass also multiplies, as the whole array may not fit the level 1 cache.
     if span & 0x2AAAAAAA:
         span //= 2
-        _split_in_two(work, span, turns, turn)
+        for k in range(0, span, PAIR):
+            a, b = _product(spectrum, code, k), _product(spectrum, code, k + span)
+            _put(work, k, _half(_plus(a, b)))
+            _put(work, k + span, _times(_minus(a, b), _get(turns, turn + k)))
         turn += span
+    else:
+        span //= 4
+        for k in range(0, span, PAIR):
+            a, b = _product(spectrum, code, k), _product(spectrum, code, k + span)
+            c, d = _product(spectrum, code, k + 2 * span), _product(spectrum, code, k + 3 * span)
+            _split_in_four((a, b, c, d), work, k, span, turns, turn + 3 * k)
+        turn += 3 * span
+    for first in range(0, 2 * len(power), span):
+        _finish_part(work, first, span, turns, turn, power)
+
+
+@inlined
+def _finish_part(
+    work: Shorts, first: int, size: int, turns: Shorts, turn: int, power: Floats
+) -> None:
+    span = size
     while span > PAIR:
         span //= 4
-        for first in range(0, 2 * len(power), 4 * span):
-            _split_in_four(work, first, span, turns, turn)
+        for group in range(first, first + size, 4 * span):
+            for k in range(0, span, PAIR):
+                at = group + k
+                a, b = _get(work, at), _get(work, at + span)
+                c, d = _get(work, at + 2 * span), _get(work, at + 3 * span)
+                _split_in_four((a, b, c, d), work, at, span, turns, turn + 3 * k)
         turn += 3 * span
-    _finish_within_vectors(work, turns, power)
-
-
-@inlined
-def _split_in_two(work: Shorts, span: int, turns: Shorts, turn: int) -> None:
-    for k in range(0, span, PAIR):
-        a, b = _get(work, k), _get(work, k + span)
-        _put(work, k, _half(_plus(a, b)))
-        _put(work, k + span, _times(_minus(a, b), _get(turns, turn + k)))
-
-
-@inlined
-def _split_in_four(work: Shorts, first: int, span: int, turns: Shorts, turn: int) -> None:
-    for k in range(0, span, PAIR):
-        at, own = first + k, turn + 3 * k
-        a, b = _get(work, at), _get(work, at + span)
-        c, d = _get(work, at + 2 * span), _get(work, at + 3 * span)
-        even, odd = _plus(a, c), _plus(b, d)
-        _put(work, at, _half(_plus(even, odd)))
-        _put(work, at + span, _times(_minus(even, odd), _get(turns, own)))
-        even, odd = _minus(a, c), _minus(b, d)
-        ahead = subtract(even[0], odd[1]), add(even[1], odd[0])  # even + j odd
-        behind = add(even[0], odd[1]), subtract(even[1], odd[0])
-        _put(work, at + 2 * span, _times(ahead, _get(turns, own + PAIR)))
-        _put(work, at + 3 * span, _times(behind, _get(turns, own + 2 * PAIR)))
-
-
-@inlined
-def _finish_within_vectors(work: Shorts, turns: Shorts, power: Floats) -> None:
-    """Interleaving two vectors puts the partners of the next stage in the same lane."""
-    for at in range(0, len(power), PAIR):
-        a, b = _get(work, 2 * at), _get(work, 2 * at + PAIR)
+    # Interleaving two vectors puts the partners of the next stage in the same lane. Two pairs go
+    # side by side, because each step must wait for the one before.
+    for at in range(first, first + size, 4 * PAIR):
+        one = _get(work, at), _get(work, at + PAIR)
+        other = _get(work, at + 2 * PAIR), _get(work, at + 3 * PAIR)
         for stage in range(_LANE_STAGES - 1):
-            a, b = _interleaved(a, b)
-            a, b = _half(_plus(a, b)), _times(_minus(a, b), _get(turns, stage * PAIR))
-        a, b = _interleaved(a, b)
-        a, b = _plus(a, b), _minus(a, b)
-        add_power(power, at, a[0], a[1])
-        add_power(power, at + LANES, b[0], b[1])
+            twiddle = _get(turns, stage * PAIR)
+            one, other = _split_lanes(one, twiddle), _split_lanes(other, twiddle)
+        _add_last_stage(one, power, at // 2)
+        _add_last_stage(other, power, at // 2 + PAIR)
+
+
+@inlined
+def _split_in_four(
+    inputs: tuple[Vector, ...], work: Shorts, at: int, span: int, turns: Shorts, turn: int
+) -> None:
+    a, b, c, d = inputs
+    even, odd = _plus(a, c), _plus(b, d)
+    _put(work, at, _half(_plus(even, odd)))
+    _put(work, at + span, _times(_minus(even, odd), _get(turns, turn)))
+    even, odd = _minus(a, c), _minus(b, d)
+    ahead = subtract(even[0], odd[1]), add(even[1], odd[0])  # even + j odd
+    behind = add(even[0], odd[1]), subtract(even[1], odd[0])
+    _put(work, at + 2 * span, _times(ahead, _get(turns, turn + PAIR)))
+    _put(work, at + 3 * span, _times(behind, _get(turns, turn + 2 * PAIR)))
+
+
+@inlined
+def _split_lanes(pair: tuple[Vector, Vector], twiddle: Vector) -> tuple[Vector, Vector]:
+    a, b = _interleaved(pair[0], pair[1])
+    return _half(_plus(a, b)), _times(_minus(a, b), twiddle)
+
+
+@inlined
+def _add_last_stage(pair: tuple[Vector, Vector], power: Floats, at: int) -> None:
+    a, b = _interleaved(pair[0], pair[1])
+    a, b = _plus(a, b), _minus(a, b)
+    add_power(power, at, a[0], a[1])
+    add_power(power, at + LANES, b[0], b[1])
+
+
+@inlined
+def _product(spectrum: Shorts, code: Shorts, at: int) -> Vector:
+    return _times(_get(spectrum, at), _get(code, at))
 
 
 @inlined

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Complexes, Floats, parabola_peak
+from receiver._arrays import Complexes, Floats, parabola_peak, spectrum_of
 from receiver._compile import vector_kernel
 from receiver.acquisition._baseband import Baseband, tone, tone_planes
 from receiver.acquisition._search import Candidate
@@ -74,7 +74,7 @@ class Correlator:
         starts = starts[starts + size <= len(samples)].astype(int)
         wipe = tone(-candidate.doppler_hz / baseband.rate_hz, size)
         blocks = np.array([samples[start : start + size] for start in starts.tolist() or [0]])
-        spectra = np.fft.fft(blocks * wipe)
+        spectra = spectrum_of(blocks * wipe)
         power = np.mean(
             [np.abs(np.fft.ifft(spectra * code.conj())) ** 2 for code in self._spectra], axis=(0, 1)
         )
@@ -92,17 +92,17 @@ class Correlator:
     def cancel(self, candidate: Candidate) -> None:
         """Take the signal out of the baseband, so that it cannot pass for another or hide it."""
         self._despread(candidate, fine=True, cancel=True)
+        for key in [key for key in self.baseband.noise_spectra if not key[1]]:
+            del self.baseband.noise_spectra[key]
 
     def powers(self, doppler_hz: float, start_samples: Floats) -> Floats:
         """At each of these code starts, in units of one term's noise."""
         powers = [self.power(Candidate(doppler_hz, start)) for start in start_samples.tolist()]
-        return np.array(powers) / (self.white_noise(self.baseband.planes) or np.inf)
+        return np.array(powers) / (self.white_noise() or np.inf)
 
-    def white_noise(self, planes: Floats) -> float:
+    def white_noise(self, untouched: bool = False) -> float:
         """The profile's noise as the first period foretells it, whatever the Doppler."""
-        real, imaginary = planes[:, : self.baseband.period_samples]
-        spectrum = np.abs(np.fft.fft(real + 1j * imaginary)) ** 2
-        return float(np.sum(spectrum * np.abs(self._spectra[0]) ** 2))
+        return float(self.baseband.noise_spectrum(untouched) @ np.abs(self._spectra[0]) ** 2)
 
     def _refine_start(self, candidate: Candidate, step: float, reach: float) -> Candidate:
         centre, count = round(candidate.start_sample / step), int(reach / step) + 1

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver._arrays import Floats, Integers
+from receiver._arrays import Floats, Integers, spectrum_of
 from receiver._compile import kernel, vector_kernel
 from receiver._lanes import LANES, Shorts, aligned_shorts
 from receiver.acquisition import _fft as fft
@@ -94,7 +94,7 @@ class Search:
         self._lowest_bin = low
         kept = np.arange(low - self._size // 2, high + self._size // 2) % full
         self._spectra = {
-            k: np.fft.fft(samples * tone(-k / 3 / full, full)).take(kept, axis=1)
+            k: spectrum_of(samples * tone(-k / 3 / full, full)).take(kept, axis=1)
             for k in {_THIRDS_PER_STEP * row % 3 for row in self._every_row}
         }
         rms = float(next(iter(self._spectra.values()))[:, ::7].std()) / 2**0.5

@@ -1,5 +1,7 @@
 """The `gnssrx` command. Its subcommands import the receiver only when they run."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -11,6 +13,8 @@ from receiver import __version__
 from receiver._errors import InputError, NoFixError
 from receiver.cli import _inspect, _postprocess, _receive, _results, _simulate, _snapshot
 from receiver.cli._terminal import NoteHandler, note
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Group(click.Group):
@@ -55,6 +59,9 @@ def main() -> None:
     """
     # Our matrices are tiny, and idle BLAS threads spin on the cores that the channels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage, and collecting at exit is of no use.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     logger = logging.getLogger("receiver")
     logger.setLevel(logging.INFO)
     logger.handlers = [NoteHandler()]

@@ -1,32 +1,31 @@
 """Fixes as NMEA 0183, GPX, KML and GeoJSON. Heights are ellipsoidal in all of them."""
 
 import functools
+import html
 import json
 import math
 import operator
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from itertools import starmap
 from pathlib import Path
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
 from receiver._arrays import Records
 from receiver._geodesy import to_enu
+from receiver.formats._table import rows_of
 
 NAMES = ("fixes.nmea", "track.gpx", "track.kml", "track.geojson")
+_XML = '<?xml version="1.0" encoding="utf-8"?>\n'
+_PLACE = "lon_deg", "lat_deg", "height_m"
 _KNOTS_PER_MPS = 3600 / 1852
 
 
 def write_exports(folder: Path, fixes: Records, title: str) -> None:
-    title = printable(title)
-    nmea, gpx, kml, geojson = (folder / name for name in NAMES)
-    nmea.write_text("".join(_nmea(fixes)), encoding="ascii", newline="")
-    for path, root in ((gpx, _gpx(fixes, title)), (kml, _kml(fixes, title))):
-        ElementTree.indent(root, " ")
-        ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
-    geojson.write_text(_geojson(fixes, title), encoding="utf-8")
+    for name, lines in zip(NAMES, (_nmea, _gpx, _kml, _geojson), strict=True):
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            file.writelines(lines(fixes, printable(title)))
 
 
 def printable(text: str) -> str:
@@ -40,18 +39,14 @@ def stretches(fixes: Records) -> list[Records]:
     return np.split(fixes, 1 + np.flatnonzero(steps_s > 1.5 * steps_s.min(initial=np.inf)))
 
 
-def _rows(fixes: Records, *names: str) -> Iterator[tuple]:  # type: ignore[type-arg]
-    return zip(*(fixes[name].tolist() for name in names), strict=True)
-
-
-def _nmea(fixes: Records) -> Iterator[str]:
+def _nmea(fixes: Records, title: str) -> Iterator[str]:
     velocity_mps = np.column_stack([fixes[f"v{axis}_mps"] for axis in "xyz"])
     east, north, _ = to_enu(velocity_mps, fixes["lat_deg"], fixes["lon_deg"]).T
     motions = zip(np.hypot(east, north), np.degrees(np.arctan2(east, north)), strict=True)
     columns = ("utc", "lat_deg", "lon_deg", "height_m", "satellites", "hdop")
-    sigmas = _rows(fixes, "sigma_north_m", "sigma_east_m", "sigma_up_m")
+    sigmas = rows_of(fixes, "sigma_north_m", "sigma_east_m", "sigma_up_m")
     for row, (speed_mps, course_deg), sigma in zip(
-        _rows(fixes, *columns), motions, sigmas, strict=True
+        rows_of(fixes, *columns), motions, sigmas, strict=True
     ):
         utc, lat_deg, lon_deg, height_m, satellites, hdop = row
         date, time = _nmea_time(utc)
@@ -79,60 +74,45 @@ def _nmea_angle(angle_deg: float, digits: int, letters: str) -> str:
     return f"{degrees:0{digits}d}{microminutes / 1e6:09.6f},{letters[angle_deg < 0]}"
 
 
-def _gpx(fixes: Records, title: str) -> Element:
-    root = Element(
-        "gpx", version="1.1", creator="gnssrx", xmlns="http://www.topografix.com/GPX/1/1"
-    )
-    track = SubElement(root, "trk")
-    SubElement(track, "name").text = title
+def _gpx(fixes: Records, title: str) -> Iterator[str]:
+    yield f'{_XML}<gpx version="1.1" creator="gnssrx" xmlns="http://www.topografix.com/GPX/1/1">\n'
+    yield f" <trk>\n  <name>{html.escape(title)}</name>\n"
+    point = '   <trkpt lat="{:.9f}" lon="{:.9f}"><ele>{:.3f}</ele><time>{}</time></trkpt>\n'
     for stretch in stretches(fixes):
-        segment = SubElement(track, "trkseg")
-        for lat, lon, height, utc in _rows(stretch, "lat_deg", "lon_deg", "height_m", "utc"):
-            point = SubElement(segment, "trkpt", lat=f"{lat:.9f}", lon=f"{lon:.9f}")
-            SubElement(point, "ele").text = f"{height:.3f}"
-            SubElement(point, "time").text = utc
-    return root
+        yield "  <trkseg>\n"
+        yield from starmap(point.format, rows_of(stretch, "lat_deg", "lon_deg", "height_m", "utc"))
+        yield "  </trkseg>\n"
+    yield " </trk>\n</gpx>\n"
 
 
-def _kml(fixes: Records, title: str) -> Element:
+def _kml(fixes: Records, title: str) -> Iterator[str]:
     """A line, which every viewer draws, and a timed track for those that can play one."""
-    spaces = {
-        "xmlns": "http://www.opengis.net/kml/2.2",
-        "xmlns:gx": "http://www.google.com/kml/ext/2.2",
-    }
-    root = Element("kml", spaces)
-    document = SubElement(root, "Document")
-    SubElement(document, "name").text = title
-    lines, timed = (SubElement(document, "Placemark") for _ in range(2))
-    SubElement(lines, "name").text, SubElement(timed, "name").text = "Path", "Timed track"
-    lines, timed = SubElement(lines, "MultiGeometry"), SubElement(timed, "gx:MultiTrack")
+    yield f'{_XML}<kml xmlns="http://www.opengis.net/kml/2.2"'
+    yield ' xmlns:gx="http://www.google.com/kml/ext/2.2">\n'
+    yield f" <Document>\n  <name>{html.escape(title)}</name>\n"
+    yield "  <Placemark>\n   <name>Path</name>\n   <MultiGeometry>\n"
     for stretch in stretches(fixes):
-        places = [
-            "{:.9f},{:.9f},{:.3f}".format(*row)
-            for row in _rows(stretch, "lon_deg", "lat_deg", "height_m")
-        ]
-        line = SubElement(lines, "LineString" if len(places) > 1 else "Point")
-        SubElement(line, "coordinates").text = " ".join(places)
-        track = SubElement(timed, "gx:Track")
-        for utc in stretch["utc"].tolist():
-            SubElement(track, "when").text = utc
-        for place in places:
-            SubElement(track, "gx:coord").text = place.replace(",", " ")
-    return root
+        kind = "LineString" if len(stretch) > 1 else "Point"
+        yield f"    <{kind}><coordinates>\n"
+        yield from starmap("     {:.9f},{:.9f},{:.3f}\n".format, rows_of(stretch, *_PLACE))
+        yield f"    </coordinates></{kind}>\n"
+    yield "   </MultiGeometry>\n  </Placemark>\n"
+    yield "  <Placemark>\n   <name>Timed track</name>\n   <gx:MultiTrack>\n"
+    place = "     <gx:coord>{:.9f} {:.9f} {:.3f}</gx:coord>\n"
+    for stretch in stretches(fixes):
+        yield "    <gx:Track>\n"
+        yield from starmap("     <when>{}</when>\n".format, rows_of(stretch, "utc"))
+        yield from starmap(place.format, rows_of(stretch, *_PLACE))
+        yield "    </gx:Track>\n"
+    yield "   </gx:MultiTrack>\n  </Placemark>\n </Document>\n</kml>\n"
 
 
-def _geojson(fixes: Records, title: str) -> str:
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {
-                "type": "Point",
-                "coordinates": [round(lon, 9), round(lat, 9), round(height, 3)],
-            },
-            "properties": {"utc": utc, "satellites": satellites, "flags": flags},
-        }
-        for lon, lat, height, utc, satellites, flags in _rows(
-            fixes, "lon_deg", "lat_deg", "height_m", "utc", "satellites", "flags"
-        )
-    ]
-    return json.dumps({"type": "FeatureCollection", "name": title, "features": features}) + "\n"
+def _geojson(fixes: Records, title: str) -> Iterator[str]:
+    yield f'{{"type": "FeatureCollection", "name": {json.dumps(title)}, "features": ['
+    rows = rows_of(fixes, *_PLACE, "utc", "satellites", "flags")
+    for index, (lon, lat, height, utc, satellites, flags) in enumerate(rows):
+        point = {"type": "Point", "coordinates": [round(lon, 9), round(lat, 9), round(height, 3)]}
+        properties = {"utc": utc, "satellites": satellites, "flags": flags}
+        feature = {"type": "Feature", "geometry": point, "properties": properties}
+        yield ", " * (index > 0) + json.dumps(feature)
+    yield "]}\n"

@@ -21,6 +21,7 @@ _SOURCES = {Message.INAV: 0b10_0000_0101, Message.FNAV: FNAV_SOURCES, Message.LN
 # RINEX cannot say "not received". These are Galileo's "working without guarantee".
 _HEALTH_UNKNOWN = {Message.INAV: 0o101, Message.FNAV: 0o010, Message.LNAV: 0o40}
 _OFFSETS = ("GAUT", "GPUT", "GAGP")
+_NO_CELLS = " " * 4 * FIELD_WIDTH
 _NO_ACCURACY_M = {"E": -1.0, "G": 8192.0}
 
 
@@ -137,24 +138,32 @@ def _observation_lines(o: Observations, position_m: Floats) -> Iterator[str]:
             yield _line(f"{system} L{name}", "SYS / PHASE SHIFT")
     yield _line("", "END OF HEADER")
 
+    places = []
+    for satellite, name in o.channels:
+        names = codes[(satellite := BANDS[name].system.rinex_guest or satellite)[0]]
+        places.append((satellite, names.index(BANDS[name].rinex_codes[0]), len(names)))
+    tables = (
+        o.pseudorange_m,
+        o.carrier_cycles,
+        o.doppler_hz,
+        o.cn0_dbhz,
+        o.slip + 2 * o.half_cycle.view("u1"),
+    )
     for epoch in epochs.tolist():
         records: dict[str, list[str]] = {}
-        for column in np.flatnonzero(seen[epoch]).tolist():
-            satellite, name = o.channels[column]
-            satellite = BANDS[name].system.rinex_guest or satellite
-            names = codes[satellite[0]]
-            cells = records.setdefault(satellite, [" " * 4 * FIELD_WIDTH] * len(names))
-            cells[names.index(BANDS[name].rinex_codes[0])] = _cells(o, epoch, column)
-        calendar, second = _clock_reading(o.origin_s, o.time_s[epoch])
+        for (satellite, place, count), *values in zip(
+            places, *(t[epoch].tolist() for t in tables), strict=True
+        ):
+            if math.isfinite(values[0]):
+                records.setdefault(satellite, [_NO_CELLS] * count)[place] = _cells(*values)
+        calendar, second = _clock_reading(o.origin_s, float(o.time_s[epoch]))
         yield ">" + (" %02d" * 5) % calendar + f"{second:11.7f}  0{len(records):3d}"
         yield from (satellite + "".join(cells) for satellite, cells in records.items())
 
 
-def _cells(o: Observations, epoch: int, column: int) -> str:
-    at = epoch, column
-    lock = int(o.slip[at]) + 2 * int(o.half_cycle[at]) or " "
-    strength = min(max(int(o.cn0_dbhz[at] / 6), 1), 9)
+def _cells(code_m: float, cycles: float, doppler_hz: float, cn0_dbhz: float, lock: int) -> str:
+    strength = "1123456789"[min(max(int(cn0_dbhz / 6), 0), 9)]
     return (
-        f"{o.pseudorange_m[at]:14.3f} {strength}{o.carrier_cycles[at]:14.3f}{lock}{strength}"
-        f"{o.doppler_hz[at]:14.3f} {strength}{o.cn0_dbhz[at]:14.3f}  "
+        f"{code_m:14.3f} {strength}{cycles:14.3f}{lock or ' '}{strength}"
+        f"{doppler_hz:14.3f} {strength}{cn0_dbhz:14.3f}  "
     )

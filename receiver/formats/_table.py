@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from receiver._arrays import Records, table_of
 from receiver._errors import InputError
 from receiver._files import read_text
 
+_ROWS_AT_ONCE = 1024
 # By the end of the column's name; the first that matches counts.
 _DECIMALS = (
     *(("bias_s", 12), ("_s", 9), ("_deg", 9), ("_ppm", 6)),
@@ -41,19 +42,33 @@ def make_table(rows: Sequence[Mapping[str, Any]], names: Iterable[str] = ()) -> 
 
 def write_table(path: Path, table: Records, exact: bool = False) -> None:
     """Numbers get the decimals that their unit deserves, unless `exact`. NaN is an empty cell."""
-    columns = []
-    for name in table.dtype.names:
-        kind = table.dtype[name].kind
-        values = table[name].astype(int).tolist() if kind == "b" else table[name].tolist()
-        if kind == "f":
-            decimals = next(count for ending, count in _DECIMALS if name.endswith(ending))
-            form = "z.15g" if exact else f"z.{decimals}f"
-            values = ["" if math.isnan(value) else format(value, form) for value in values]
-        columns.append(values)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table.dtype.names)
-        writer.writerows(zip(*columns, strict=True))
+        for part in _parts(table):
+            writer.writerows(
+                zip(*(_cells(part, name, exact) for name in table.dtype.names), strict=True)
+            )
+
+
+def rows_of(table: Records, *names: str) -> Iterator[tuple[Any, ...]]:
+    """As Python's values, which take much memory, and so are made a few at a time."""
+    for part in _parts(table):
+        yield from zip(*(part[name].tolist() for name in names), strict=True)
+
+
+def _parts(table: Records) -> Iterator[Records]:
+    return (table[first : first + _ROWS_AT_ONCE] for first in range(0, len(table), _ROWS_AT_ONCE))
+
+
+def _cells(table: Records, name: str, exact: bool) -> list[Any]:
+    kind = table.dtype[name].kind
+    values = table[name].astype(int).tolist() if kind == "b" else table[name].tolist()
+    if kind != "f":
+        return values
+    decimals = next(count for ending, count in _DECIMALS if name.endswith(ending))
+    form = "z.15g" if exact else f"z.{decimals}f"
+    return ["" if math.isnan(value) else format(value, form) for value in values]
 
 
 def read_rows(

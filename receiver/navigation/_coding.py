@@ -17,7 +17,7 @@ _SYMBOLS = np.array(
     [[(r & 0o171).bit_count() % 2, 1 - (r & 0o133).bit_count() % 2] for r in range(2 * _STATES)],
     np.uint8,
 )
-_LEVELS = 1 - 2 * _SYMBOLS.astype(np.float32)
+_LEVELS = np.ascontiguousarray(1 - 2.0 * _SYMBOLS[:_STATES:2].T)
 
 
 def crc(word: int, bits: int, polynomial: int = CRC_24Q) -> int:
@@ -56,22 +56,26 @@ def deinterleave(symbols: Floats) -> Floats:
 @kernel
 def viterbi(symbols: Floats, is_block: bool = True) -> Bits:
     """The likeliest bits behind soft symbols, positive for 0. A block starts and ends in zeros."""
-    steps = len(symbols) // 2
+    steps, half = len(symbols) // 2, _STATES // 2
     oldest_bits = np.empty((steps, _STATES), np.uint8)
-    scores, updated = np.full(_STATES, -np.inf if is_block else 0.0), np.empty(_STATES)
-    scores[0] = 0
+    scores, updated = np.empty(_STATES), np.empty(_STATES)
+    for state in range(_STATES):
+        scores[state] = -np.inf if is_block and state else 0.0
     for step in range(steps):
-        for state in range(_STATES):
-            # Both polynomials tap the oldest bit, so the two ways in send opposite symbols.
-            levels = _LEVELS[2 * state]
-            agreement = levels[0] * symbols[2 * step] + levels[1] * symbols[2 * step + 1]
-            from_zero = scores[2 * state % _STATES] + agreement
-            from_one = scores[2 * state % _STATES + 1] - agreement
-            oldest_bits[step, state] = from_one > from_zero
-            updated[state] = max(from_zero, from_one)
+        first, second, oldest = symbols[2 * step], symbols[2 * step + 1], oldest_bits[step]
+        # Both polynomials tap the newest and the oldest bit, so turning either negates the symbols.
+        for state in range(half):
+            agreement = _LEVELS[0, state] * first + _LEVELS[1, state] * second
+            even, odd = scores[2 * state], scores[2 * state + 1]
+            oldest[state] = odd - agreement > even + agreement
+            updated[state] = max(even + agreement, odd - agreement)
+            oldest[state + half] = odd + agreement > even - agreement
+            updated[state + half] = max(even - agreement, odd + agreement)
         scores, updated = updated, scores
 
-    bits, state = np.empty(steps, np.uint8), 0 if is_block else int(scores.argmax())
+    bits, state = np.empty(steps, np.uint8), 0
+    for other in range(0 if is_block else _STATES):
+        state = other if scores[other] > scores[state] else state
     for step in range(steps - 1, -1, -1):
         bits[step] = state >> 5
         state = 2 * state % _STATES + oldest_bits[step, state]

@@ -65,9 +65,11 @@ class Content:
         """As many of these bytes as there are."""
         pieces = [np.zeros(0, np.uint8)]
         for path, offset, count, _ in self.part(first, size).extents:
-            with reading(path):
-                pieces.append(np.fromfile(path, np.uint8, count=count, offset=offset))
-            if len(pieces[-1]) < count:
+            pieces.append(np.empty(count, np.uint8))
+            with reading(path), path.open("rb") as file:
+                file.seek(offset)
+                got = file.readinto(pieces[-1].data)
+            if got < count:
                 raise InputError(f"{path} became shorter while it was being read.")
         return pieces[1] if len(pieces) == 2 else np.concatenate(pieces)
 

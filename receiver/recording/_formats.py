@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from receiver._compile import kernel
 from receiver._errors import InputError
 
 _WIDE = re.compile(r"([cr])(f32|f64|i32|i16|u32|u16)_(le|be)")
@@ -47,7 +48,7 @@ class SampleFormat:
         """The values in the bytes, in the narrowest type that holds them."""
         if self.bits < 8:
             table = _unpacking_table(self.bits, self.low_bits_first, self.coding)
-            return table.take(raw).view(np.int8)
+            return _look_up(table, raw).view(np.int8)
         return raw.view(self.dtype).astype(self.dtype.newbyteorder("="), copy=False)
 
 
@@ -86,6 +87,15 @@ def levels_of(codes: NDArray[Any], bits: int, coding: str) -> NDArray[Any]:
             values = values ^ values >> step
     values = (values ^ half if kind == "tc" else values) - half
     return 2 * values + 1 if is_odd else values
+
+
+@kernel
+def _look_up(table: NDArray[Any], raw: NDArray[np.uint8]) -> NDArray[Any]:
+    """NumPy's `take` would first widen every index to 64 bits."""
+    words = np.empty(len(raw), table.dtype)
+    for n in range(len(raw)):
+        words[n] = table[raw[n]]
+    return words
 
 
 @functools.cache

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver._arrays import Booleans, Complexes, Floats
+from receiver._arrays import Booleans, Complexes, Floats, spectrum_of
 from receiver.recording._formats import SampleFormat
 from receiver.recording._recording import Recording
 
@@ -51,7 +51,7 @@ def find_interference(recording: Recording) -> Interference:
     count = min(_SURVEYED_FRAMES, recording.sample_count // size)
     for first in np.linspace(0, recording.sample_count - size, count).astype(int).tolist():
         samples = recording.read(first, size)
-        heights = np.maximum(heights, _over_floor(_spectra(samples)))
+        heights = np.maximum(heights, _over_floor(spectrum_of(_pieces(samples))))
         power = np.abs(samples) ** 2
         share = max(share, float(power[_pulses(power)].sum() / (power.sum() or 1)))
     frequency_hz = np.fft.fftfreq(_BINS, 1 / recording.rate_hz)
@@ -97,14 +97,14 @@ class Cleaned:
 
 
 def _clean_frame(source: Recording, index: int) -> Complexes:
-    from scipy import fft
+    from scipy import fft  # faster than NumPy's, but slow to import
 
     hop = _BINS // 2
     start, stop = index * _FRAME - hop, (index + 1) * _FRAME + hop
     low, high = max(start, 0), min(stop, source.sample_count)
     samples = source.read(low, high - low)
     samples = samples.conj() if source.conjugate else samples
-    spectra = _spectra(np.pad(samples, (low - start, stop - high)))
+    spectra = fft.fft(_pieces(np.pad(samples, (low - start, stop - high))), overwrite_x=True)
     # Where a tone starts or ends with the recording it spreads, and must not widen the notch.
     whole = spectra[int(low > start) : max((high - start) // hop - 1, 2)]
     is_line = _over_floor(whole) > _LINE_REMOVED
@@ -117,11 +117,8 @@ def _clean_frame(source: Recording, index: int) -> Complexes:
     return cleaned / np.float32(np.sqrt(np.median(power[present][::16])) or 1)
 
 
-def _spectra(samples: Complexes) -> Complexes:
-    from scipy import fft
-
-    pieces = np.lib.stride_tricks.sliding_window_view(samples, _BINS)[:: _BINS // 2]
-    return fft.fft(pieces * _WINDOW, overwrite_x=True)
+def _pieces(samples: Complexes) -> Complexes:
+    return np.lib.stride_tricks.sliding_window_view(samples, _BINS)[:: _BINS // 2] * _WINDOW
 
 
 def _over_floor(spectra: Complexes) -> Floats:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver._arrays import Complexes, Floats
+from receiver._arrays import Complexes, Floats, spectrum_of
 from receiver.recording._interference import Cleaned
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
 
 _BINS = 256
-_SURVEY_BINS, _PIECES, _PIECE_SAMPLES = 512, 240, 8192
+_SURVEY_BINS, _PIECES, _PIECE_SAMPLES = 512, 240, 4096
 _EDGE_DROP = 0.25  # -6 dB
 
 
@@ -19,7 +19,7 @@ def power_spectrum(samples: Complexes, bins: int) -> Floats:
     """Welch's estimate in FFT order, with a mean of about the samples' power."""
     window = np.hanning(bins).astype(np.float32)
     pieces = samples[: len(samples) // bins * bins].reshape(-1, bins)
-    return np.mean(np.abs(np.fft.fft(pieces * window)) ** 2, axis=0) / np.sum(window**2)
+    return np.mean(np.abs(spectrum_of(pieces * window)) ** 2, axis=0) / np.sum(window**2)
 
 
 def usable_bandwidth_hz(recording: Recording, signal: Signal, first_sample: int) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from receiver._arrays import Complexes, Floats, Integers
+from receiver._arrays import Complexes, Floats, Integers, spectrum_of
 from receiver.signals._signal import Component, Signal, Subcarrier
 
 
@@ -25,7 +25,7 @@ def chip_spectrum(subcarriers: Sequence[Subcarrier], cycles_per_chip: Floats) ->
 def code_spectrum(signal: Signal, component: Component, prn: int, size: int) -> Complexes:
     """The Fourier series of the repeating code: its `size` lowest harmonics, in FFT order."""
     harmonics, shape = _harmonics(component.subcarriers, signal.code_length, size)
-    return np.fft.fft(component.code(prn).astype(np.float32))[harmonics] * shape
+    return spectrum_of(component.code(prn).astype(np.float32))[harmonics] * shape
 
 
 @functools.lru_cache(maxsize=72)

@@ -1,12 +1,13 @@
 """Which samples each signal is tracked on, and starting and running channels there."""
 
+import functools
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 
-from receiver._settings import Settings
+from receiver._settings import Settings, thread_count
 from receiver.acquisition._detection import Detection
 from receiver.recording._narrow import streams
 from receiver.recording._recording import Recording
@@ -21,7 +22,7 @@ from receiver.tracking._sweep import Course
 from receiver.tracking._tracker import Lock, Tracker, replicas_of
 from receiver.tracking._trail import Trail
 
-BLOCK_FRAMES = 32
+BLOCK_FRAMES = 64
 _PULL_IN_CN0_DBHZ = 35.0  # below it, a channel's own pull-in is slow or fails
 _HANDOVER_S = 1.0
 _DETECTION_DOUBTS = Doubts(chips=0.25, doppler_hz=12.5, rate_hzps=20.0)
@@ -41,9 +42,12 @@ class Bands:
         self.file_of = {signal: file for file in recordings for signal in file.signals}
         self.band_of = {k: v for file in recordings for k, v in streams(file, file.signals).items()}
         self._streams = {
-            Stream(band, block_frames): {s.name for s, own in self.band_of.items() if own is band}
+            Stream(band, block_frames, pool, thread_count(settings.threads)): {
+                s.name for s, own in self.band_of.items() if own is band
+            }
             for band in dict.fromkeys(self.band_of.values())
         }
+        self._bandwidth_hz = functools.lru_cache(maxsize=16)(usable_bandwidth_hz)
         self.duration_s = max(recording.duration_s for recording in recordings)
         # The last frame of the recording may fall to the second after its end.
         slowest_hz = min(band.rate_hz for band in self.band_of.values())
@@ -53,7 +57,7 @@ class Bands:
         """Backwards, if that is the order of the times."""
         for stream, names in self._streams.items():
             own = [tracker for tracker in trackers if tracker.trail.signal_name in names]
-            stream.advance(own, from_s, to_s, self.pool)
+            stream.advance(own, from_s, to_s)
 
     def start(self, detection: Detection) -> Tracker:
         signal = SIGNALS[detection.signal]
@@ -74,7 +78,7 @@ class Bands:
     def new_trail(self, satellite: str, signal: Signal, time_s: float, doppler_hz: float) -> Trail:
         file, rate_hz = self.file_of[signal], self.band_of[signal].rate_hz
         at = max(min(int(time_s) * int(file.rate_hz), file.sample_count - FRAME_SAMPLES), 0)
-        bandwidth_hz = min(usable_bandwidth_hz(file, signal.searched, at), rate_hz)
+        bandwidth_hz = min(self._bandwidth_hz(file, signal.searched, at), rate_hz)
         return Trail(satellite, signal.name, rate_hz, bandwidth_hz, time_s * rate_hz, doppler_hz)
 
     def find_lock(self, trail: Trail, course: Course, doubts: Doubts) -> Lock | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from receiver._errors import InputError
-from receiver.acquisition._acquire import Acquisition
+from receiver.acquisition._acquire import Acquisition, Effort
 from receiver.acquisition._detection import Detection
 from receiver.acquisition._oscillator import measure_oscillator
 from receiver.recording._recording import Recording
@@ -135,7 +135,9 @@ class Channels:
         search = Acquisition(
             bands.recordings, bands.settings.acquisition, bands.pool, after_s, (), hints
         )
-        return [(channels[d.satellite, d.signal], d) for d in search.run(wanted, False) if d.found]
+        return [
+            (channels[d.satellite, d.signal], d) for d in search.run(wanted, Effort.NONE) if d.found
+        ]
 
     def _on(self, file: Recording) -> list[Tracker]:
         return [t for t in self._active if self.bands.file_of[t.signal] is file]

@@ -16,11 +16,13 @@ from receiver._compile import inlined, lean_kernel
 from receiver._lanes import (
     LANES,
     Shorts,
+    Vector,
     add,
     aligned_shorts,
     keep,
+    keep_by,
     load,
-    load_mask,
+    load_bytes,
     multiply_high,
     store,
     subtract,
@@ -35,6 +37,10 @@ TAP_COUNT = 8
 
 # The table is remade when it would stray this far from the carrier by the end of a segment.
 _TABLE_DRIFT_CYCLES = 0.02
+
+_ALL_LANES = (1 << LANES) - 1
+
+Three = tuple[complex, complex, complex]
 
 NCO = np.dtype(
     [
@@ -83,19 +89,18 @@ def correlate(
     ticks = replica.ticks_per_sample
     for tap in range(TAP_COUNT):
         taps[tap] = 0
-    imbalance = 0
+    imbalance, has_more_taps = 0, components > 1 or replica.side_ticks > 0
 
     for segment in range((count - 1) // replica.segment_samples + 1):
         first = segment * replica.segment_samples
         length = min(replica.segment_samples, count - first)
-        everything = _wipe_carrier(block, offset + first, length, work)
 
         middle = (length - 1) / 2
         elapsed = first + middle + 1 - nco.start_fraction
         cycles = carrier_phase_cycles(nco, elapsed * nco.sample_period_s)
         cycles += (nco.start_sample + 1 + first + middle) * nco.if_cycles_per_sample
         cycles -= middle * nco.table_cycles_per_sample
-        turn = cmath.rect(1.0, -2 * math.pi * (cycles - math.floor(cycles)))
+        turn = _phasor(-cycles)
 
         advance = elapsed * replica.period_samples / nco.period_samples - first - middle
         advance += replica.lead_samples
@@ -111,6 +116,7 @@ def correlate(
 
         sign = 1 - 2 * (segment % 2)
         imbalance += sign * length
+        everything = 0j
         for layer in range(len(replica.bits)):
             tracked = layer * components * rows * row_bytes + first // 8
             weight = turn * replica.weights[layer, 0]
@@ -119,19 +125,31 @@ def correlate(
                 tracked + _byte(prompt, rows, row_bytes),
                 tracked + _byte(late, rows, row_bytes),
             )
-            sums = _three_taps(work, length, replica, at, everything)
+            # Three calls, so that each is compiled without the others' work.
+            if layer > 0:
+                sums, _ = _three_taps(block, -1, length, work, replica, at, False, False)
+            elif has_more_taps:
+                sums, everything = _three_taps(
+                    block, offset + first, length, work, replica, at, True, True
+                )
+            else:
+                sums, everything = _three_taps(
+                    block, offset + first, length, work, replica, at, True, False
+                )
+            sums = _signed(sums, everything)
             taps[EARLY] += weight * sums[0]
             taps[PROMPT] += weight * sums[1]
             taps[LATE] += weight * sums[2]
             taps[NOISE] += sign * weight * sums[1]
-            if components > 1 or replica.side_ticks:
+            if has_more_taps:
                 data = tracked + (components - 1) * rows * row_bytes
                 at = (
                     tracked + _byte(prompt + replica.side_ticks, rows, row_bytes),
                     data + _byte(prompt, rows, row_bytes),
                     tracked + _byte(prompt - replica.side_ticks, rows, row_bytes),
                 )
-                sums = _three_taps(work, length, replica, at, everything)
+                sums, _ = _three_taps(block, -1, length, work, replica, at, False, False)
+                sums = _signed(sums, everything)
                 taps[VERY_EARLY] += weight * sums[0]
                 is_second = replica.has_two_symbols and first + middle > count / 2
                 taps[SECOND_DATA if is_second else DATA] += (
@@ -143,6 +161,17 @@ def correlate(
         taps[DATA] = taps[PROMPT]
     # The tracked sign lasts a period, so alternate segments cancel the signal and leave noise.
     taps[NOISE] -= taps[PROMPT] * (imbalance / count)
+
+
+@inlined
+def _phasor(cycles: float) -> complex:
+    """To 1e-7, in a fraction of the library's time: the series of a quarter of the angle."""
+    x = (cycles - np.rint(cycles)) * (math.pi / 2)
+    s = x * x
+    sine = x * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880)))))
+    quarter = complex(1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320)))), sine)
+    half = quarter * quarter
+    return half * half
 
 
 @inlined
@@ -165,40 +194,86 @@ def _keep_table_current(nco: Record, work: Workspace, length: int) -> None:
 
 
 @inlined
-def _wipe_carrier(block: Block, offset: int, length: int, work: Workspace) -> complex:
-    """Store the samples times the table's conjugate, padded with zeros; return their sum."""
-    sum_i = sum_q = zeros()
-    whole = length // LANES * LANES
-    for n in range(0, whole + 1, LANES):
-        i, q = load(block.in_phase, offset + n), load(block.quadrature, offset + n)
-        if n == whole:
-            tail = (1 << (length - whole)) - 1
-            i, q = keep(i, tail), keep(q, tail)
-        cosine, sine = load(work.cosine, n), load(work.sine, n)
-        wiped_i = add(multiply_high(i, cosine), multiply_high(q, sine))
-        wiped_q = subtract(multiply_high(q, cosine), multiply_high(i, sine))
-        store(work.wiped_i, n, wiped_i)
-        store(work.wiped_q, n, wiped_q)
-        sum_i, sum_q = add(sum_i, wiped_i), add(sum_q, wiped_q)
-    return complex(total(sum_i), total(sum_q))
+def _three_taps(
+    block: Block,
+    offset: int,
+    length: int,
+    work: Workspace,
+    replica: Replica,
+    at: tuple[int, int, int],
+    wipes: bool,
+    stores: bool,
+) -> tuple[Three, complex]:
+    """The sums where each code is +1, and of all samples. Six sums fill AVX2's registers.
+
+    If it `wipes` the carrier off the block's samples, it may store them for the next three.
+    """
+    a = b = c = every = zeros(), zeros()
+    last = (length - 1) // LANES
+    for vector in range(last):
+        wiped = _wiped(block, offset, vector * LANES, work, wipes, stores, _ALL_LANES)
+        a, b, c = _added(a, b, c, wiped, replica, at, vector)
+        every = add(every[0], wiped[0]), add(every[1], wiped[1])
+    tail = (1 << length - last * LANES) - 1
+    wiped = _wiped(block, offset, last * LANES, work, wipes, stores, tail)
+    a, b, c = _added(a, b, c, wiped, replica, at, last)
+    every = add(every[0], wiped[0]), add(every[1], wiped[1])
+    return (_total(a), _total(b), _total(c)), _total(every)
 
 
 @inlined
-def _three_taps(
-    work: Workspace, length: int, replica: Replica, at: tuple[int, int, int], everything: complex
-) -> tuple[complex, complex, complex]:
-    """Three at a time, because their six sums are as many as AVX2's registers hold."""
-    a_i = a_q = b_i = b_q = c_i = c_q = zeros()
-    for vector in range((length + LANES - 1) // LANES):
-        i, q = load(work.wiped_i, vector * LANES), load(work.wiped_q, vector * LANES)
-        a = load_mask(replica.bits, at[0] + vector * (LANES // 8))
-        b = load_mask(replica.bits, at[1] + vector * (LANES // 8))
-        c = load_mask(replica.bits, at[2] + vector * (LANES // 8))
-        a_i, a_q = add(a_i, keep(i, a)), add(a_q, keep(q, a))
-        b_i, b_q = add(b_i, keep(i, b)), add(b_q, keep(q, b))
-        c_i, c_q = add(c_i, keep(i, c)), add(c_q, keep(q, c))
+def _wiped(
+    block: Block, offset: int, n: int, work: Workspace, wipes: bool, stores: bool, kept: int
+) -> Vector:
+    """The samples times the table's conjugate."""
+    if not wipes:
+        return load(work.wiped_i, n), load(work.wiped_q, n)
+    i = keep(load_bytes(block.in_phase, offset + n), kept)
+    q = keep(load_bytes(block.quadrature, offset + n), kept)
+    cosine, sine = load(work.cosine, n), load(work.sine, n)
+    # Products round down, so only a difference of two has no bias.
+    real = subtract(multiply_high(i, cosine), multiply_high(subtract(zeros(), q), sine))
+    imaginary = subtract(multiply_high(q, cosine), multiply_high(i, sine))
+    if stores:
+        store(work.wiped_i, n, real)
+        store(work.wiped_q, n, imaginary)
+    return real, imaginary
+
+
+@inlined
+def _added(
+    a: Vector,
+    b: Vector,
+    c: Vector,
+    wiped: Vector,
+    replica: Replica,
+    at: tuple[int, int, int],
+    vector: int,
+) -> tuple[Vector, Vector, Vector]:
     return (
-        complex(2 * total(a_i), 2 * total(a_q)) - everything,
-        complex(2 * total(b_i), 2 * total(b_q)) - everything,
-        complex(2 * total(c_i), 2 * total(c_q)) - everything,
+        _add_where(a, wiped, replica, at[0] + vector * (LANES // 8)),
+        _add_where(b, wiped, replica, at[1] + vector * (LANES // 8)),
+        _add_where(c, wiped, replica, at[2] + vector * (LANES // 8)),
+    )
+
+
+@inlined
+def _add_where(sums: Vector, wiped: Vector, replica: Replica, byte: int) -> Vector:
+    return (
+        add(sums[0], keep_by(wiped[0], replica.bits, byte)),
+        add(sums[1], keep_by(wiped[1], replica.bits, byte)),
+    )
+
+
+@inlined
+def _total(sums: Vector) -> complex:
+    return complex(total(sums[0]), total(sums[1]))
+
+
+@inlined
+def _signed(sums: Three, everything: complex) -> Three:
+    return (
+        sums[0] + sums[0] - everything,
+        sums[1] + sums[1] - everything,
+        sums[2] + sums[2] - everything,
     )

@@ -43,7 +43,7 @@ def make_plan(signal: Signal, prn: int, rate_hz: float, every: Settings, aid: Ai
         pull_in_gains=phase_gains(2, settings.pll_bandwidth_hz, pull_in_periods * signal.period_s),
         locked_periods=locked_periods,
         locked_gains=phase_gains(3, settings.pll_bandwidth_hz, locked_s),
-        gears=np.array(gears),
+        gears=np.array(gears, np.int64),
         aid=aid,
         fll_bandwidth_hz=float(settings.fll_bandwidth_hz),
         dll_memory_s=dll_memory_s(settings.dll_bandwidth_hz),

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver._arrays import Floats
+from receiver._arrays import Booleans, Floats
+from receiver._compile import kernel
 from receiver._lanes import LANES
 from receiver.signals._codes import Chips
 from receiver.signals._signal import Signal
 from receiver.signals._waveform import correlation_shape
 
 LONGEST_SEGMENT = 128 * LANES
-"""Samples summed before the int16 lanes are emptied; see `_samples.CLIP`."""
+"""Samples summed before the int16 lanes are emptied: few enough to keep its tables in the cache."""
 _TICKS_PER_CHIP = 64
 
 
@@ -54,8 +55,7 @@ def make_replica(
     # Closer than a sample, early and late would agree at most code edges and learn nothing there.
     early_late_samples = max(1, round(early_late_chips * samples_per_chip))
 
-    lags_chips = np.linspace(0, 1, 257)
-    shape = correlation_shape(signal, tracked.subcarriers[:layers], bandwidth_hz, lags_chips)
+    lags_chips, shape = _shape(signal, layers, bandwidth_hz)
     half_chips = early_late_samples / samples_per_chip / 2
     slope = -2 * np.interp(half_chips, lags_chips, np.gradient(shape, lags_chips))
     side_chips = lags_chips[shape.argmin()] if tracked.subcarriers[0].cycles_per_chip else 0
@@ -92,6 +92,12 @@ def make_replica(
     )
 
 
+@functools.lru_cache(maxsize=32)
+def _shape(signal: Signal, layers: int, bandwidth_hz: float) -> tuple[Floats, Floats]:
+    lags_chips, subcarriers = np.linspace(0, 1, 257), signal.components[0].subcarriers[:layers]
+    return lags_chips, correlation_shape(signal, subcarriers, bandwidth_hz, lags_chips)
+
+
 def _edges(wave: Chips) -> NDArray[np.intp]:
     return np.flatnonzero(wave != np.roll(wave, 1))
 
@@ -99,15 +105,34 @@ def _edges(wave: Chips) -> NDArray[np.intp]:
 def _sample(wave: Chips, period_samples: float, advances: Floats, length: int) -> NDArray[np.uint8]:
     """Packed rows whose bit n is the wave at n + advance samples, then at one more, up to seven."""
     edges = np.concatenate([_edges(wave) + turn * len(wave) for turn in (-1, 0, 1)])
-    is_high = wave[edges[:-1] % len(wave)] > 0
-    rows = []
-    for advance in advances:
-        switches = np.ceil(edges * period_samples / len(wave) - advance).clip(0, length + 8)
-        rows.append(np.repeat(is_high, np.diff(switches).astype(int)))
-    sampled = np.array(rows)
-    return np.concatenate(
-        [np.packbits(sampled[:, n : n + length], axis=1, bitorder="little") for n in range(8)]
-    )
+    places, is_high = edges * period_samples / len(wave), wave[edges % len(wave)] > 0
+    return _packed_rows(places, is_high, advances, length // 8)
+
+
+@kernel
+def _packed_rows(
+    places: Floats, is_high: Booleans, advances: Floats, size: int
+) -> NDArray[np.uint8]:
+    rows, first = np.empty((8 * len(advances), size), np.uint8), np.zeros(size + 1, np.uint8)
+    for tick, advance in enumerate(advances):
+        # Mark where the level changes. A running parity of the marks then gives the levels.
+        first[:], level = 0, 0
+        for edge in range(len(places)):
+            switch = math.ceil(places[edge] - advance)
+            if switch <= 0:
+                level = 255 * is_high[edge]
+            elif switch < 8 * len(first):
+                first[switch >> 3] ^= 1 << (switch & 7)
+        for k in range(len(first)):
+            bits = first[k] ^ first[k] << 1
+            bits ^= bits << 2
+            first[k] = bits ^ bits << 4 ^ level
+            level = 255 * (first[k] >> 7)
+        for shift in range(8):
+            row = rows[shift * len(advances) + tick]
+            for k in range(size):
+                row[k] = first[k] >> shift | first[k + 1] << 8 - shift
+    return rows
 
 
 def _edge_offsets(

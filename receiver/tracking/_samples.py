@@ -1,4 +1,4 @@
-"""The samples as the correlator wants them: 16-bit, without DC, and at a fixed level."""
+"""The samples as the correlator wants them: 8-bit, without DC, and at a fixed level."""
 
 from typing import Any, NamedTuple
 
@@ -6,27 +6,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver._compile import vector_kernel
-from receiver._lanes import Shorts
+from receiver._lanes import LANES
 from receiver.recording._recording import Recording
 
 FRAME_SAMPLES = 1 << 16
 """The gain is set for each frame. Frames lie on a fixed grid, so the block size changes nothing."""
-CLIP = 356
-"""Keeps a sample within 255 after the carrier is removed, so that 128 of them fit an int16 lane."""
-_RMS = 80  # clips 4.5 sigma out, and leaves rounding 40 dB below the noise
+CLIP = 127
+_RMS = 30  # clips 4.2 sigma out, and leaves rounding 30 dB below the noise
+
+Bytes = NDArray[np.int8]
 
 
 class Block(NamedTuple):
-    in_phase: Shorts
-    quadrature: Shorts
+    in_phase: Bytes
+    quadrature: Bytes
     first_sample: int
     stop_sample: int
 
 
-def read_block(recording: Recording, first_sample: int, stop_sample: int, planes: Shorts) -> Block:
+def make_planes(count: int) -> Bytes:
+    """For I and Q, with room to read a whole vector at the last sample."""
+    return np.zeros((2, count + 2 * LANES), np.int8)
+
+
+def read_block(recording: Recording, first_sample: int, stop_sample: int, planes: Bytes) -> Block:
     """Read into `planes`. Both ends lie on the frame grid, or at the end of the recording."""
-    for first in range(first_sample, stop_sample, 4 * FRAME_SAMPLES):
-        values = recording.read_values(first, min(4 * FRAME_SAMPLES, stop_sample - first))
+    for first in range(first_sample, stop_sample, 8 * FRAME_SAMPLES):
+        values = recording.read_values(first, min(8 * FRAME_SAMPLES, stop_sample - first))
         in_phase, quadrature = planes[:, first - first_sample :]
         if recording.format.is_complex:
             _level_pairs(values, -1.0 if recording.conjugate else 1.0, in_phase, quadrature)
@@ -36,7 +42,7 @@ def read_block(recording: Recording, first_sample: int, stop_sample: int, planes
 
 
 @vector_kernel
-def _level_pairs(values: NDArray[Any], sense: float, in_phase: Shorts, quadrature: Shorts) -> None:
+def _level_pairs(values: NDArray[Any], sense: float, in_phase: Bytes, quadrature: Bytes) -> None:
     for first in range(0, len(values) // 2, FRAME_SAMPLES):
         frame = values[2 * first : 2 * (first + FRAME_SAMPLES)]
         mean_i, variance_i = _moments(frame, 0, 2)
@@ -50,7 +56,7 @@ def _level_pairs(values: NDArray[Any], sense: float, in_phase: Shorts, quadratur
 
 
 @vector_kernel
-def _level_reals(values: NDArray[Any], in_phase: Shorts) -> None:
+def _level_reals(values: NDArray[Any], in_phase: Bytes) -> None:
     for first in range(0, len(values), FRAME_SAMPLES):
         frame, out = values[first : first + FRAME_SAMPLES], in_phase[first:]
         mean, variance = _moments(frame, 0, 1)
@@ -76,5 +82,5 @@ def _gain(variance: float) -> np.float32:
 
 
 @vector_kernel
-def _quantise(value: np.float32) -> np.int16:
-    return np.int16(np.rint(min(max(value, np.float32(-CLIP)), np.float32(CLIP))))
+def _quantise(value: np.float32) -> np.int8:
+    return np.int8(np.rint(min(max(value, np.float32(-CLIP)), np.float32(CLIP))))

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from receiver._settings import AcquisitionSettings
-from receiver.acquisition._acquire import Acquisition, Wanted
+from receiver.acquisition._acquire import Acquisition, Effort, Wanted
 from receiver.acquisition._detection import Detection
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import L1_HZ
@@ -17,6 +17,7 @@ _LONGEST_WAIT_S = 8  # between searches while there are fewer than that
 _LOST_SEARCH_S = 30  # for which a lost signal is sought at its last Doppler
 
 
+_PLENTY_OF_SATELLITES, _THOROUGH_INTERVALS = 12, 4  # between thorough searches, with so many
 _DEEP_INTERVALS = 10  # between the deepest searches, while there are enough
 
 Channel = tuple[str, str]
@@ -67,23 +68,19 @@ class Schedule:
             self.agenda.losses[tracker.trail.channel] = second, l1_doppler_hz(tracker)
 
     def search(self, second: int, active: Sequence[Tracker]) -> list[Detection]:
-        agenda, interval_s = self.agenda, self._settings.interval_s
+        agenda = self.agenda
         busy = {tracker.trail.channel for tracker in active}
         lost = {
             channel: doppler_hz
             for channel, (lost_s, doppler_hz) in agenda.losses.items()
             if channel not in busy and second - lost_s < _LOST_SEARCH_S
         }
-        is_short = len({satellite for satellite, _ in busy}) < _ENOUGH_SATELLITES
+        satellites = len({satellite for satellite, _ in busy})
+        is_short = satellites < _ENOUGH_SATELLITES
         is_due = self._is_full_search_due(second, is_short)
         if not (is_due or lost):
             return []
-        # In a file without signals, a thorough search every few seconds is too dear.
-        glance = not busy and second - agenda.last_thorough_s < interval_s
-        deep = second - agenda.last_deep_s >= interval_s * (1 if is_short else _DEEP_INTERVALS)
-        if is_due and not glance:
-            agenda.last_thorough_s = second
-            agenda.last_deep_s = second if deep else agenda.last_deep_s
+        effort = self._effort(second, satellites) if is_due else Effort.NONE
         if second == 0 and self._given is not None:
             outcomes = list(self._given)
         else:
@@ -103,12 +100,27 @@ class Schedule:
             hints = {satellite: hz for (satellite, _), hz in lost.items()} | locked
             known = list(locked.values())
             search = Acquisition(self._recordings, self._settings, self._pool, second, known, hints)
-            outcomes = search.run(wanted, blind=is_due, glance=glance, deep=deep)
+            outcomes = search.run(wanted, effort)
         for outcome in outcomes:
             earlier = agenda.outcomes.get(channel := (outcome.satellite, outcome.signal))
             if not earlier or (outcome.found and not earlier.found):
                 agenda.outcomes[channel] = outcome
         return [outcome for outcome in outcomes if outcome.found]
+
+    def _effort(self, second: int, satellites: int) -> Effort:
+        """What a later search finds is tracked back, so waiting for it loses little."""
+        agenda, interval_s = self.agenda, self._settings.interval_s
+        intervals = (second - agenda.last_thorough_s) / interval_s
+        if not satellites and intervals < 1:  # in a file without signals, the rest is too dear
+            return Effort.GLANCE
+        if satellites >= _PLENTY_OF_SATELLITES and intervals < _THOROUGH_INTERVALS:
+            return Effort.QUICK
+        agenda.last_thorough_s = second
+        wait_s = interval_s * (1 if satellites < _ENOUGH_SATELLITES else _DEEP_INTERVALS)
+        if second - agenda.last_deep_s < wait_s:
+            return Effort.THOROUGH
+        agenda.last_deep_s = second
+        return Effort.DEEP
 
     def _is_full_search_due(self, second: int, is_short: bool) -> bool:
         agenda, interval_s = self.agenda, self._settings.interval_s

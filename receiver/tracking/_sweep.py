@@ -7,7 +7,6 @@ import numpy as np
 
 from receiver._arrays import Complexes, Floats, Records
 from receiver._compile import lean_kernel
-from receiver._lanes import aligned_shorts
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
 from receiver.tracking._correlator import (
@@ -19,7 +18,7 @@ from receiver.tracking._correlator import (
     make_workspace,
 )
 from receiver.tracking._replica import Replica
-from receiver.tracking._samples import FRAME_SAMPLES, Block, read_block
+from receiver.tracking._samples import FRAME_SAMPLES, Block, make_planes, read_block
 
 _BLOCK_SAMPLES = 1 << 19
 
@@ -55,7 +54,7 @@ def sweep(
         first = max(int(starts[at] + lags[0]), 0) // FRAME_SAMPLES * FRAME_SAMPLES
         stop = (int(own.start_samples[-1] + lags[-1]) // FRAME_SAMPLES + 1) * FRAME_SAMPLES
         if (stop := min(stop, recording.sample_count)) > first:
-            block = read_block(recording, first, stop, aligned_shorts(2, stop - first))
+            block = read_block(recording, first, stop, make_planes(stop - first))
             _sweep(block, replica, ncos, work, taps, own, subcarrier_cycles, lags, prompts[at:])
     return prompts
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver._arrays import Records
+from receiver._compile import of_fixed_types
 from receiver._settings import Settings
 from receiver.signals._signal import prn_of
 from receiver.tracking._channel import track_block, turn_round
@@ -24,6 +25,9 @@ from receiver.tracking._trail import Trail
 _BUFFERED_ROWS, _BUFFERED_SYMBOLS = 2560, 8192
 _RECENT_ROWS = 1536  # stay in memory; the search for dropped samples looks back 1.3 s
 _SETTLED_S, _SETTLED_ROWS = 1.3, 10  # the DLL's age at a good turning point: the sum of both
+
+
+_track_block = of_fixed_types(track_block)
 
 
 class Lock(NamedTuple):
@@ -74,6 +78,8 @@ class Tracker:
         self._history = np.zeros(_BUFFERED_ROWS, HISTORY)
         self._symbols = np.zeros(_BUFFERED_SYMBOLS, np.float32)
         self._saved_rows = int(self._state["row_count"])
+        working = self._memory, self._works, self._history, self._symbols
+        self._arguments = self._replicas, self._plan, trail.states, *working
         layers, components = self._replicas[0].weights.shape
         self.cost = layers * components * (len(self.signal.sidebands) or 1)
         """Of a sample, roughly."""
@@ -141,9 +147,9 @@ class Tracker:
         return rows[rows["sample"].searchsorted(time_s * self.rate_hz) :]
 
     def advance(self, block: Block) -> None:
-        state, arguments = self._state, (self._plan, self.trail.states, self._memory, self._works)
+        state, arguments = self._state, (block, *self._arguments)
         while True:
-            track_block(block, self._replicas, *arguments, self._history, self._symbols)
+            _track_block(*arguments)
             if (
                 state["row_count"] < _BUFFERED_ROWS
                 and state["symbol_count"] < _BUFFERED_SYMBOLS - 1

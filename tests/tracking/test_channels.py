@@ -5,11 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from receiver._lanes import aligned_shorts
 from receiver._settings import Settings
 from receiver.signals._catalogue import E1, L1CA
 from receiver.tracking._receive import Conduct, track_recordings
-from receiver.tracking._samples import read_block
+from receiver.tracking._samples import make_planes, read_block
 from receiver.tracking._spool import Spool
 from receiver.tracking._tracker import Tracker
 from receiver.tracking._trail import Trail, make_track
@@ -34,7 +33,7 @@ def track_one(path, detection, bandwidth_hz=4e6, **settings):
     trail = Trail(detection.satellite, detection.signal, recording.rate_hz, bandwidth_hz, *start)
     tracker = Tracker(trail, settings, spool := Spool(io.BytesIO()))
     tracker.begin(recording.if_hz(trail.signal))
-    planes = aligned_shorts(2, recording.sample_count)
+    planes = make_planes(recording.sample_count)
     tracker.advance(read_block(recording, 0, recording.sample_count, planes))
     tracker.save()
     return make_track(spool, trail)

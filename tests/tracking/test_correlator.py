@@ -3,12 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from receiver._lanes import aligned_shorts
 from receiver.signals._catalogue import E1, L1CA
 from receiver.tracking import _correlator as correlator
 from receiver.tracking._loops import phase_gains
 from receiver.tracking._replica import make_replica
-from receiver.tracking._samples import CLIP, Block
+from receiver.tracking._samples import CLIP, Block, make_planes
 
 
 def level(signal, component, chips, layers):
@@ -21,7 +20,7 @@ def level(signal, component, chips, layers):
 
 
 def correlate(signal, samples, rate_hz, bandwidth_hz, start, carrier_hz):
-    planes = aligned_shorts(2, len(samples))
+    planes = make_planes(len(samples))
     planes[:, : len(samples)] = np.rint([samples.real, samples.imag])
     replica = make_replica(signal, 5, signal.period_s * rate_hz, bandwidth_hz, 0.1)
     nco, taps = np.zeros(1, correlator.NCO)[0], np.zeros(correlator.TAP_COUNT, complex)
@@ -46,7 +45,7 @@ def test_taps_equal_a_plain_floating_point_correlation(signal, rate_hz, layers):
         for k, c in zip((1, 0.5j), signal.components, strict=False)
     )
     carrier = np.exp(2j * np.pi * carrier_hz / rate_hz * n)
-    samples = 100 * np.exp(0.7j) * sent * carrier
+    samples = 80 * np.exp(0.7j) * sent * carrier
     taps, replica = correlate(
         signal, samples, rate_hz, 15e6 if layers == 2 else 2e6, start, carrier_hz
     )
