@@ -21,6 +21,7 @@ __all__ = [
     "Snapshot",
     "Track",
     "acquire",
+    "batch",
     "decode",
     "inspect",
     "load",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from receiver._api import (
         Recording,
         acquire,
+        batch,
         decode,
         inspect,
         load,

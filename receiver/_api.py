@@ -4,7 +4,6 @@
 sections of the settings: `tracking={"pll_bandwidth_hz": 10}`.
 """
 
-import functools
 import os
 from collections.abc import Callable, Sequence
 from datetime import datetime
@@ -28,6 +27,7 @@ from receiver.formats._snapshot_times import read_times
 from receiver.navigation._store import NavigationData
 from receiver.navigation._timing import time_tracks
 from receiver.positioning._observations import Observations
+from receiver.recording._bytes import STANDARD_INPUT
 from receiver.recording._open import open_recordings
 from receiver.signals._catalogue import system_of
 from receiver.signals._signal import Message
@@ -95,21 +95,45 @@ def run(
     """The whole chain, saved if `output` names a folder. `progress` is told the seconds done.
 
     On Ctrl-C, what has been tracked is solved and saved before KeyboardInterrupt is raised.
+    The same call then goes on from there, as it does after a kill.
     """
     source = open_recording(recording, **options)
-    opened, settings = source._files, source._settings
-    inputs = *(file.path for file in opened), *settings.nav
     with polite_stop() as stop:
-        work = functools.partial(
-            pipeline._run, opened, settings, Conduct(progress=progress, stop=stop)
-        )
-        result = _folder.produce(work, _path(output), inputs)
+        how = Conduct(progress=progress, stop=stop)
+        result = pipeline._save_run(source._files, source._settings, _path(output), how)
     if stop.is_set():
         saved = (
             f"The results of the first {result.summary['duration_s']:g} s are in {result._folder}"
         )
         raise KeyboardInterrupt(saved if output else "")
     return result
+
+
+def batch(
+    recordings: Sequence[File],
+    output: File,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    piece_s: int = 120,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Records:
+    """Run each recording into a folder of its own, on Dask. Returns the table of batch.csv.
+
+    Without the address of a `scheduler`, it starts `workers` processes on this machine.
+    """
+    from receiver.cluster._batch import run_batch
+
+    paths, settings = _paths(recordings), settings_from(options)
+    if not paths or STANDARD_INPUT in paths:
+        raise InputError("Name at least one file. Workers cannot read standard input.")
+    if scheduler and workers is not None:
+        raise InputError("Give --workers for a local cluster or --scheduler for another, not both.")
+    if not 10 <= piece_s < 1e9 or not 1 <= (1 if workers is None else workers) <= 1024:
+        raise InputError("--piece must be at least 10 seconds, and --workers from 1 to 1024.")
+    told = progress or (lambda text: None)
+    return run_batch(paths, Path(output), settings, scheduler, workers, piece_s, told)
 
 
 def inspect(recording: File, **options: Any) -> Inspection:

@@ -88,7 +88,9 @@ def _load_lightly(compiled: Any) -> None:
         def load_overload(signature: Any, context: Any) -> Any:
             start(context)
             with contextlib.suppress(OSError):
-                return cache._load_overload(signature, context)
+                loaded = cache._load_overload(signature, context)
+                # Processes that compile at the same moment can leave the index naming other code.
+                return loaded if loaded and loaded.signature.args == tuple(signature) else None
 
         cache.load_overload = load_overload
 

@@ -5,6 +5,7 @@ Recording -> detections -> tracks -> pages -> navigation data -> observations ->
 Like all below the top of the package, this is private; programs use the functions of `receiver`.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -21,14 +22,17 @@ from receiver.acquisition._acquire import Acquisition
 from receiver.acquisition._detection import Detection
 from receiver.acquisition._oscillator import measure_oscillator
 from receiver.formats._findings import Findings
+from receiver.formats._folder import produce
 from receiver.formats._pages import read_pages
+from receiver.formats._result import Result
 from receiver.formats._rinex_nav import read_navigation
 from receiver.formats._rinex_obs import read_observations
 from receiver.inspection._advice import advice, mistake, second_opinion
 from receiver.navigation._causal import timed_as_live
 from receiver.navigation._decode import decode_pages
+from receiver.navigation._gaps import missing_before_s
 from receiver.navigation._store import NavigationData
-from receiver.navigation._timing import TimedTrack, retimed, time_tracks
+from receiver.navigation._timing import TimedTrack, gaps_of, retimed, time_tracks
 from receiver.positioning._forecast import FORECAST_RATE_HZ, forecasts, hidden_from
 from receiver.positioning._observations import Observations, ReceiverClock, observe, rough_clock
 from receiver.positioning._ranges import choose_combinations
@@ -39,6 +43,7 @@ from receiver.recording._recording import Recording
 from receiver.signals._catalogue import BANDS, SIGNALS, SYSTEMS, bands_named, satellites_of
 from receiver.signals._signal import Message, Signal
 from receiver.tracking._aided import track_aided
+from receiver.tracking._checkpoint import discard, job_name, resumable
 from receiver.tracking._receive import Conduct, Tracked, track_recordings
 from receiver.tracking._track import Track, in_turn
 
@@ -48,6 +53,7 @@ __all__: list[str] = []
 # it would have the system clear fresh pages for each. That saves a tenth of a run.
 np.empty(16 << 20, np.uint8)
 
+_RESUME = ".resume"
 _FIRST_MOMENTS_S = 0.5
 _ROUGH_RATE_HZ, _CLOCK_SETTING_S = 4, 10.0
 
@@ -64,6 +70,27 @@ def _run(
     return _after_tracking(
         recordings, _track(recordings, settings, how), data, settings, how.scratch
     )
+
+
+def _save_run(
+    recordings: Sequence[Recording],
+    settings: Settings,
+    folder: Path | None,
+    how: Conduct | None = None,
+) -> Result:
+    """The whole chain into a folder. If it is interrupted, the same call goes on from there."""
+    how = how or Conduct()
+    if folder is None:
+        return produce(lambda: _run(recordings, settings, how), None, ())
+
+    def work() -> Findings:
+        with resumable(folder / _RESUME, job_name(recordings, settings)) as kept:
+            return _run(recordings, settings, replace(how, scratch=folder, checkpoints=kept))
+
+    result = produce(work, folder, (*(file.path for file in recordings), *settings.nav))
+    if not result.summary["interrupted"]:
+        discard(folder / _RESUME)
+    return result
 
 
 def _after_tracking(
@@ -111,6 +138,20 @@ def _locate(tracked: Tracked, data: NavigationData, settings: Settings) -> Findi
     )
 
 
+def _with_joins(found: Findings, joins_s: Sequence[float]) -> Findings:
+    """Flags them in the carrier phase. The fixes were smoothed across them."""
+    observations, gaps = found.observations, gaps_of(found.tracks)
+    assert observations
+    slip, time_s = observations.slip.copy(), observations.time_s - observations.start_s
+    for (column, channel), join_s in itertools.product(enumerate(observations.channels), joins_s):
+        after_s = join_s + missing_before_s(SIGNALS[channel.signal], join_s, gaps) - 1e-3
+        later = np.flatnonzero(
+            np.isfinite(observations.pseudorange_m[:, column]) & (time_s > after_s)
+        )
+        slip[later[:1], column] = True
+    return replace(found, observations=replace(observations, slip=slip), joins_s=joins_s)
+
+
 def _second_pass(tracked: Tracked, found: Findings, scratch: Path | None) -> Tracked:
     """For the satellites that are up, but were not heard."""
     settings, data = found.settings, found.navigation
@@ -153,9 +194,12 @@ def _acquire(recordings: Sequence[Recording], settings: Settings) -> list[Detect
 def _track(
     recordings: Sequence[Recording], settings: Settings, how: Conduct | None = None
 ) -> Tracked:
-    used, wanted = list(map(without_interference, recordings)), _wanted(recordings, settings)
+    return _follow(list(map(without_interference, recordings)), settings, how or Conduct())
+
+
+def _follow(cleaned: Sequence[Recording], settings: Settings, how: Conduct) -> Tracked:
     with ThreadPoolExecutor(thread_count(settings.threads)) as pool:
-        return track_recordings(used, wanted, settings, pool, how or Conduct())
+        return track_recordings(cleaned, _wanted(cleaned, settings), settings, pool, how)
 
 
 def _decode(tracks: Sequence[Track], data: NavigationData, settings: Settings) -> Findings:

@@ -65,6 +65,7 @@ def test_the_public_names_and_arguments_stay():
     functions = {n: f for n in receiver.__all__ if inspect.isfunction(f := getattr(receiver, n))}
     assert {name: " ".join(inspect.signature(f).parameters) for name, f in functions.items()} == {
         "acquire": "recording options",
+        "batch": "recordings output scheduler workers piece_s progress options",
         "decode": "source output message options",
         "inspect": "recording options",
         "load": "folder",

@@ -11,7 +11,7 @@ import click
 
 from receiver import __version__
 from receiver._errors import InputError, NoFixError
-from receiver.cli import _inspect, _postprocess, _receive, _results, _simulate, _snapshot
+from receiver.cli import _batch, _inspect, _postprocess, _receive, _results, _simulate, _snapshot
 from receiver.cli._terminal import NoteHandler, note
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -40,6 +40,7 @@ class _Group(click.Group):
     cls=_Group,
     commands=[
         _receive.run,
+        _batch.batch,
         _receive.acquire,
         _snapshot.snapshot,
         _inspect.inspect,

@@ -124,3 +124,4 @@ truth = click.option(
     help="For the report: the true place, or a CSV file of the true path.",
 )
 report = _together(click.option("--report", is_flag=True, help="Write report.html too."), truth)
+run = _together(recording, selection, iono, nav(), date, hints, motion, sensitivity)

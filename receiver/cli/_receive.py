@@ -15,14 +15,7 @@ from receiver.cli._results import checked_truth, conclude
 @click.command()
 @click.argument("recordings", metavar="RECORDING...", nargs=-1, required=True, type=options.PATH)
 @options.output("DIR", "The result folder.")
-@options.recording
-@options.selection
-@options.iono
-@options.nav()
-@options.date
-@options.hints
-@options.motion
-@options.sensitivity
+@options.run
 @options.report
 @options.threads
 @options.config

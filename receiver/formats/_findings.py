@@ -1,5 +1,6 @@
 """All that a command found, as the stages left it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -34,6 +35,8 @@ class Findings:
     """The likely mistake, if no satellite was found."""
     stopped_s: float | None = None
     """Where the user stopped the run."""
+    joins_s: Sequence[float] = ()
+    """Between the pieces that it was tracked in."""
 
     @property
     def duration_s(self) -> float | None:

@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import itertools
 import json
 import re
 import zipfile
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from receiver.formats._summary import FORMAT_VERSION
 from receiver.formats._table import make_table, read_table, write_table
 from receiver.positioning._fixes import FIX
 from receiver.signals._catalogue import SIGNALS
-from receiver.tracking._track import Track
+from receiver.tracking._track import Track, in_turn
 
 REPORT, FIGURES, DEMO_TRUTH = "report.html", "figures", "demo-truth.csv"
 _FIGURE_NAME = re.compile(r"\d\d-[\w-]+\.(png|svg|pdf)")
@@ -46,7 +47,7 @@ def produce(work: Callable[[], Findings], folder: Path | None, inputs: Iterable[
     for path in inputs:
         if path.name in _FILES and path.resolve() == (folder / path.name).resolve():
             raise InputError(f"The results would replace {path}, an input. Choose another folder.")
-    summary = _earlier_summary(folder)
+    summary = earlier_summary(folder)
     with (
         contextlib.suppress(_KeepEarlierError),
         staging(folder, _files_of(folder, summary)) as scratch,
@@ -64,7 +65,7 @@ class _KeepEarlierError(Exception):
     """Part of a result does not replace a whole one."""
 
 
-def _earlier_summary(folder: Path) -> dict[str, Any] | None:
+def earlier_summary(folder: Path) -> dict[str, Any] | None:
     try:
         return _read_summary(folder)
     except InputError:
@@ -89,21 +90,32 @@ def _write(folder: Path, findings: Findings, result: Result) -> None:
     if findings.command != "solve":
         write_navigation(folder / "navigation.rnx", findings.navigation)
     if result.tracks:
-        np.savez(folder / "tracking.npz", **_track_arrays(result.tracks))
+        _write_tracks(folder / "tracking.npz", result.tracks)
     observations, fix = findings.observations, result.summary["fix"]
     if findings.command == "run" and observations and np.isfinite(observations.pseudorange_m).any():
         place_m = to_ecef(fix["lat_deg"], fix["lon_deg"], fix["height_m"]) if fix else np.zeros(3)
         write_observations(folder / "observations.rnx", observations, place_m)
 
 
-def _track_arrays(tracks: Sequence[Track]) -> dict[str, Any]:
-    arrays: dict[str, Any] = {}
-    rows, seen = [], Counter[str]()
-    for track in tracks:
-        channel = f"{track.satellite}_{track.signal}"
-        seen[channel] += 1
-        name = f"{channel}_{seen[channel]}"
-        arrays |= {f"{name}_{part}": getattr(track, part) for part in _TRACK_ARRAYS}
+def _write_tracks(path: Path, tracks: Sequence[Track]) -> None:
+    """As `numpy.savez` would, but with one history in memory at a time."""
+    numbers: dict[str, Iterator[int]] = defaultdict(lambda: itertools.count(1))
+    names = [f"{c}_{next(numbers[c])}" for c in (f"{t.satellite}_{t.signal}" for t in tracks)]
+    with zipfile.ZipFile(path, "w") as archive:
+
+        def write(name: str, array: Records) -> None:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, array, allow_pickle=False)
+
+        write("tracks", _track_table(names, tracks))
+        for track, name in zip(in_turn(tracks), names, strict=True):
+            for part in _TRACK_ARRAYS:
+                write(f"{name}_{part}", getattr(track, part))
+
+
+def _track_table(names: Sequence[str], tracks: Sequence[Track]) -> Records:
+    rows = []
+    for name, track in zip(names, tracks, strict=True):
         sync_period = np.nan if track.sync_period is None else track.sync_period
         first_symbol_s = (
             track.start_sample / track.rate_hz + sync_period * SIGNALS[track.signal].period_s
@@ -114,7 +126,7 @@ def _track_arrays(tracks: Sequence[Track]) -> dict[str, Any]:
             | {"sync_period": float(sync_period), "first_symbol_s": first_symbol_s}
             | {"secondary_code_index": track.secondary_code_index, "cut_s": track.cut_s}
         )
-    return {"tracks": make_table(rows)} | arrays
+    return make_table(rows)
 
 
 def load(folder: Path) -> Result:

@@ -64,6 +64,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "warnings": _warnings(findings, fix) + gap_warnings(gaps),
         "interrupted": findings.stopped_s is not None,
         "gaps": gaps,
+        "joins_s": list(findings.joins_s),
         "fix": fix,
         "inter_band_bias_s": findings.solution.inter_band_bias_s if findings.solution else {},
         "funnel": funnel,

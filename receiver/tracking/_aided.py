@@ -1,6 +1,5 @@
 """The second pass: each missing signal is sought only where it must be, and tracked with aid."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -21,8 +20,8 @@ from receiver.tracking._ghosts import unmask_ghosts
 from receiver.tracking._handover import Doubts, lags_chips
 from receiver.tracking._plan import pattern_of
 from receiver.tracking._receive import Tracked
-from receiver.tracking._shelf import Shelf, in_order
-from receiver.tracking._spool import Spool
+from receiver.tracking._schedule import note_outcome
+from receiver.tracking._shelf import in_order, workspace
 from receiver.tracking._state import Aid
 from receiver.tracking._sweep import Course
 from receiver.tracking._tracker import Tracker
@@ -71,10 +70,7 @@ def track_aided(
     ]
     trails: list[Trail] = []
     limits_s = []
-    with (
-        contextlib.closing(Spool.nameless(scratch)) as spool,
-        contextlib.closing(Shelf(scratch)) as shelf,
-    ):
+    with workspace(scratch) as (spool, shelf):
         bands = Bands(tracked.recordings, settings, pool, spool)
         for second in range(bands.last_second + 1):
             due = [
@@ -88,8 +84,7 @@ def track_aided(
                 if found and quest.tracker:
                     trails.append(quest.tracker.trail)
                     limits_s.append(quest.limit_s)
-                    if not (earlier := outcomes.get(trails[-1].channel)) or not earlier.found:
-                        outcomes[trails[-1].channel] = found
+                    note_outcome(outcomes, found)
             active = {quest: quest.tracker for quest in quests if quest.tracker}
             bands.run(list(active.values()), second, second + 1)
             for quest, tracker in active.items():

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from receiver import __version__
 from receiver._compile import fingerprint
+from receiver._errors import InputError
 from receiver._settings import Settings
 from receiver.acquisition._detection import Detection
 from receiver.acquisition._search import Surface
@@ -48,10 +49,12 @@ class Progress:
 
 
 def job_name(recordings: Sequence[Recording], settings: Settings, *more: Any) -> str:
-    """Differs if the samples, the settings or the program do."""
+    """Differs if the samples, the settings that bear on tracking, or the program do."""
     stages = [fingerprint(Path(__file__).parents[1] / name) for name in ("acquisition", "tracking")]
-    chosen = settings.model_dump(mode="json", exclude={"threads"}, exclude_unset=False)
-    digest = hashlib.sha256(repr((__version__, stages, chosen, more)).encode())
+    chosen = settings.model_dump(mode="json", exclude={"threads", "position"})
+    digest = hashlib.sha256(
+        repr((__version__, stages, chosen, settings.position.near, more)).encode()
+    )
     for path in (*(recording.path for recording in recordings), *settings.nav):
         digest.update(repr(path.stat().st_mtime_ns if path.is_file() else 0).encode())
     for recording in recordings:
@@ -68,6 +71,10 @@ class Checkpoints:
     def __init__(self, folder: Path, job: str, file: IO[bytes]) -> None:
         self.spool, self._file = Spool(file), file
         self._path, self._job, self._saved_s = folder / "channels.npz", job, time.monotonic()
+
+    @property
+    def has_any(self) -> bool:
+        return self._path.exists()
 
     @property
     def is_due(self) -> bool:
@@ -107,7 +114,7 @@ class Checkpoints:
         """None if there is none of this job, or if it is damaged."""
         progress, size = None, 0
         with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            with self._path.open("rb") as file, np.load(file) as arrays:
+            with self._path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 plain = json.loads(
                     arrays["text"].tobytes(),
                     object_hook=lambda one: arrays[one["array"]] if "array" in one else one,
@@ -146,6 +153,24 @@ def checkpoints(folder: Path, job: str) -> Iterator[Checkpoints | None]:
             yield None
             return
         yield Checkpoints(folder, job, file)
+
+
+@contextlib.contextmanager
+def resumable(folder: Path, job: str) -> Iterator[Checkpoints | None]:
+    """As `checkpoints`, but the folder stays only if there is something to go on from."""
+    is_of_use = False
+    try:
+        with checkpoints(folder, job) as kept:
+            try:
+                yield kept
+            finally:
+                is_of_use = bool(kept and kept.has_any)
+    except InputError as error:
+        is_of_use &= isinstance(error.__cause__, OSError)  # a full disk can be cleared
+        raise
+    finally:
+        if not is_of_use:
+            discard(folder)
 
 
 def discard(folder: Path) -> None:

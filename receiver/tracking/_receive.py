@@ -1,6 +1,5 @@
 """All channels through all recordings, second by second, and back again."""
 
-import contextlib
 import logging
 import math
 from collections.abc import Callable, Sequence
@@ -20,8 +19,7 @@ from receiver.tracking._channels import Channels
 from receiver.tracking._checkpoint import Checkpoints
 from receiver.tracking._ghosts import unmask_ghosts
 from receiver.tracking._schedule import Hidden, Schedule
-from receiver.tracking._shelf import Shelf
-from receiver.tracking._spool import Spool
+from receiver.tracking._shelf import workspace
 from receiver.tracking._track import Track
 
 
@@ -60,10 +58,8 @@ def track_recordings(
     how: Conduct,
 ) -> Tracked:
     """The search's outcome for each wanted satellite, and the tracks of those that were found."""
-    with contextlib.ExitStack() as stack:
-        shelf = stack.enter_context(contextlib.closing(Shelf(how.scratch)))
-        spool = how.checkpoints.spool if how.checkpoints else Spool.nameless(how.scratch)
-        stack.callback(spool.close if not how.checkpoints else lambda: None)
+    with workspace(how.scratch) as (spool, shelf):
+        spool = how.checkpoints.spool if how.checkpoints else spool
 
         def open_channels(
             files: Sequence[Recording], given: Sequence[Detection] | None
@@ -104,7 +100,10 @@ def _forwards(
         if how.progress:
             how.progress(min(second, duration_s))
         is_stopped = how.stop and how.stop.is_set() and second < duration_s
-        if how.checkpoints and (is_stopped or how.checkpoints.is_due):
+        is_piece_done = how.stop_second and second == min(
+            how.stop_second, channels.bands.last_second + 1
+        )
+        if how.checkpoints and (is_stopped or is_piece_done or how.checkpoints.is_due):
             how.checkpoints.save(channels.progress())
         if is_stopped:
             return channels, second

@@ -39,6 +39,12 @@ class Agenda:
     wait_s: int = 1
 
 
+def note_outcome(outcomes: dict[Channel, Detection], outcome: Detection) -> None:
+    earlier = outcomes.get(channel := (outcome.satellite, outcome.signal))
+    if not earlier or (outcome.found and not earlier.found):
+        outcomes[channel] = outcome
+
+
 def l1_doppler_hz(tracker: Tracker, before_s: float | None = None) -> float:
     """Now, or just before a moment from which on the loop may have followed noise."""
     doppler_hz = tracker.doppler_hz
@@ -102,9 +108,7 @@ class Schedule:
             search = Acquisition(self._recordings, self._settings, self._pool, second, known, hints)
             outcomes = search.run(wanted, effort)
         for outcome in outcomes:
-            earlier = agenda.outcomes.get(channel := (outcome.satellite, outcome.signal))
-            if not earlier or (outcome.found and not earlier.found):
-                agenda.outcomes[channel] = outcome
+            note_outcome(agenda.outcomes, outcome)
         return [outcome for outcome in outcomes if outcome.found]
 
     def _effort(self, second: int, satellites: int) -> Effort:

@@ -1,0 +1,1 @@
+"""Many recordings, or the pieces of a long one, on a Dask cluster."""
