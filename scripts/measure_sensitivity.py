@@ -15,7 +15,8 @@ import numpy as np
 
 import receiver
 from receiver._settings import Settings
-from receiver.acquisition._acquire import Acquisition
+from receiver.acquisition._acquire import Acquisition, Wanted
+from receiver.acquisition._detection import Detection
 from receiver.recording._open import open_recordings
 from receiver.signals._catalogue import E1, L1CA, satellites_of
 from receiver.simulator._scenario import Scenario
@@ -61,6 +62,13 @@ def errors(sky: Simulation, track: receiver.Track, after_s: float = 0) -> tuple[
     return code_m, cycles, np.gradient(track.time_s)[kept]
 
 
+def searched(path: Path, settings: Settings, wanted: Wanted) -> list[Detection]:
+    with ThreadPoolExecutor(2) as pool:
+        return Acquisition(open_recordings([path], settings), settings.acquisition, pool).run(
+            wanted
+        )
+
+
 def cold(folder: Path) -> Iterator[Point]:
     """Each satellite is searched alone, over all Dopplers, and must be found in the right place."""
     for sensitivity, levels in (
@@ -73,17 +81,17 @@ def cold(folder: Path) -> Iterator[Point]:
                 sky = made(
                     folder, 100 * cn0_dbhz + seed, 0.41, satellites=GALILEO, cn0_dbhz=cn0_dbhz
                 )
+                settings = Settings(acquisition={"sensitivity": sensitivity})
                 for truth in sky.satellites:
-                    options = {"satellites": truth["satellite"], "signals": "E1"}
-                    found = receiver.acquire(sky.recording, sensitivity=sensitivity, **options)
-                    apart = np.abs(found["code_start_sample"] - truth["code_start_sample"])
-                    hits.append(bool(np.any(np.minimum(apart, 16000 - apart) < 1)))
+                    (found,) = searched(sky.recording, settings, {E1: [truth["satellite"]]})
+                    apart = abs(found.code_start_sample - truth["code_start_sample"])
+                    hits.append(found.found and min(apart, 16000 - apart) < 1)
             yield f"cold, {sensitivity}", cn0_dbhz, float(np.mean(hits))
 
 
 def aided(folder: Path) -> Iterator[Point]:
     """GPS at 42 dB-Hz gives the fix, and 2.2 s allow one look for each Galileo satellite."""
-    for cn0_dbhz in (14, 16, 18, 20, 22):
+    for cn0_dbhz in (12, 14, 16, 18, 22):
         hits = []
         for seed in range(4):
             fade = {"start_s": 0, "duration_s": 9, "satellites": GALILEO, "loss_db": 42 - cn0_dbhz}
@@ -168,11 +176,9 @@ def false_alarms(folder: Path) -> Iterator[Point]:
             recording={"format": "cf32_le", "rate_hz": RATE_HZ}, acquisition=acquisition
         )
         outcomes = []
-        with ThreadPoolExecutor(2) as pool:
-            for _ in range(trials):
-                random.standard_normal(round(2 * 0.04 * RATE_HZ), np.float32).tofile(path)
-                search = Acquisition(open_recordings([path], settings), settings.acquisition, pool)
-                outcomes += [outcome.found for outcome in search.run(wanted)]
+        for _ in range(trials):
+            random.standard_normal(round(2 * 0.04 * RATE_HZ), np.float32).tofile(path)
+            outcomes += [outcome.found for outcome in searched(path, settings, wanted)]
         yield "false alarms", chance, float(np.mean(outcomes))
 
 

@@ -104,6 +104,15 @@ def test_an_oscillator_far_off_is_found_and_used(run, kiel_truth, kiel_names, ra
     assert list(said) == pytest.approx(ppms, abs=2.4)  # the satellites' own Dopplers reach that
 
 
+def test_a_mirror_and_an_oscillator_far_off_are_both_corrected(run, kiel_truth, kiel_names):
+    described = {"format": "ci1", "rate_hz": 4200126, "if_hz": 47263, "invert": True}
+    result = run(
+        shared("recordings/kiel-l1/kiel-l1.bin"), **described, duration_s=2, satellites=kiel_names
+    )
+    assert (len(result.summary["warnings"]), len(result.fixes) >= 19) == (2, True)
+    assert errors_m(result, kiel_truth).max() < 3
+
+
 def test_acquire_counts_dopplers_from_the_stated_tuning():
     path, names = shared("recordings/kiel-l1/kiel-l1.bin"), {"signals": ["L1CA"]}
     true = acquired(path, recording=KIEL, **names)

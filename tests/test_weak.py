@@ -108,3 +108,16 @@ def test_noise_after_a_sudden_loss_is_never_trusted(tmp_path, satellite):
     )
     (track,) = receiver.track(made.recording, sensitivity="high", satellites=[satellite])
     assert track.time_s[track.trusted][[0, -1]] == pytest.approx([0, 3], abs=0.25)
+
+
+@pytest.mark.parametrize(("signal", "rate_hz", "error_m"), [("E6", 10.5e6, 3), ("E5", 52e6, 1)])
+def test_wide_signals_start_without_a_pull_in(tmp_path, signal, rate_hz, error_m):
+    sky = {"satellites": ["E09"], "cn0_dbhz": 32, "horizon_loss_db": 0}
+    made = simulated(
+        tmp_path, duration_s=1.1, signals=[signal], front_end={"rate_hz": rate_hz}, sky=sky
+    )
+    (track,) = receiver.track(
+        made.recording, signals=signal, satellites="E09", sensitivity="high", causal=True
+    )
+    assert (track.sync_period, track.trusted[1:].all()) == (0, True)
+    assert rms(code_errors_m(made, track)) < error_m

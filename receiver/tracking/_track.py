@@ -104,8 +104,8 @@ class Track:
             doubt_s = max(_DOUBT_S, _DOUBT_ROWS * row_s[k])
             trusted &= (time_s < time_s[k] - doubt_s) | (time_s > time_s[k] + doubt_s / 10)
         # Long rows are a weak signal's, and noise can pass for one of those now and then.
-        runs = np.cumsum(~trusted)
-        trusted &= (row_s < _LONG_ROW_S) | (np.bincount(runs, trusted)[runs] >= _STEADY_ROWS)
+        runs, least = np.cumsum(~trusted), np.clip(len(rows), _STEADY_ROWS // 2, _STEADY_ROWS)
+        trusted &= (row_s < _LONG_ROW_S) | (np.bincount(runs, trusted)[runs] >= least)
         if self.ending == Ending.SYMBOLS_MOVED.name.lower():
             trusted &= time_s < time_s[-1] - _DOUBT_S
         return trusted & (self.ending != GHOST)
