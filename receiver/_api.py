@@ -25,7 +25,6 @@ from receiver.formats._result import Result
 from receiver.formats._rinex_nav import read_navigation
 from receiver.formats._snapshot_times import read_times
 from receiver.navigation._store import NavigationData
-from receiver.navigation._timing import time_tracks
 from receiver.positioning._observations import Observations
 from receiver.recording._bytes import STANDARD_INPUT
 from receiver.recording._open import open_recordings
@@ -190,9 +189,7 @@ def decode(
 def observe(tracks: Sequence[Track], nav: Navigation = (), **options: Any) -> Observations:
     """Ranges, phases and Dopplers. With `nav`, a first fix sets the receiver's clock."""
     settings, (data, _) = settings_from(options), _navigation(nav)
-    timed, _ = time_tracks(tracks, pipeline._date_hint_s(settings, data))
-    data = data.copy()
-    return pipeline._observe(pipeline._time_by_orbits(timed, data, settings), data, settings)
+    return pipeline._observe(tracks, data, settings)
 
 
 def solve(

@@ -5,8 +5,6 @@ Recording -> detections -> tracks -> pages -> navigation data -> observations ->
 Like all below the top of the package, this is private; programs use the functions of `receiver`.
 """
 
-import itertools
-import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from receiver._arrays import Records
 from receiver._errors import InputError
-from receiver._settings import PositionSettings, RecordingSettings, Settings, thread_count
+from receiver._settings import RecordingSettings, Settings, thread_count
 from receiver._time import from_utc
 from receiver.acquisition._acquire import Acquisition
 from receiver.acquisition._detection import Detection
@@ -28,16 +25,14 @@ from receiver.formats._result import Result
 from receiver.formats._rinex_nav import read_navigation
 from receiver.formats._rinex_obs import read_observations
 from receiver.inspection._advice import advice, mistake, second_opinion
-from receiver.navigation._causal import timed_as_live
 from receiver.navigation._decode import decode_pages
-from receiver.navigation._gaps import missing_before_s
 from receiver.navigation._store import NavigationData
-from receiver.navigation._timing import TimedTrack, gaps_of, retimed, time_tracks
+from receiver.navigation._timing import time_tracks
 from receiver.positioning._forecast import FORECAST_RATE_HZ, forecasts, hidden_from
-from receiver.positioning._observations import Observations, ReceiverClock, observe, rough_clock
+from receiver.positioning._observations import Observations
 from receiver.positioning._ranges import choose_combinations
+from receiver.positioning._receiver_clock import observe_on_time, time_by_orbits
 from receiver.positioning._solve import solve
-from receiver.positioning._timekeeping import lack_time, spans_from_code_phases, spans_from_fixes
 from receiver.recording._interference import without_interference
 from receiver.recording._recording import Recording
 from receiver.signals._catalogue import BANDS, SIGNALS, SYSTEMS, bands_named, satellites_of
@@ -55,7 +50,6 @@ np.empty(16 << 20, np.uint8)
 
 _RESUME = ".resume"
 _FIRST_MOMENTS_S = 0.5
-_ROUGH_RATE_HZ, _CLOCK_SETTING_S = 4, 10.0
 
 
 def _run(
@@ -119,8 +113,8 @@ def _locate(tracked: Tracked, data: NavigationData, settings: Settings) -> Findi
     used, searches, tracks, stopped_s = tracked
     described = settings.model_copy(update={"recording": used[0].settings})
     decoded = _decode(tracks, data, described)
-    timed = _time_by_orbits(decoded.tracks, data, described)
-    observations = _observe(timed, data, settings)
+    timed = time_by_orbits(decoded.tracks, data, settings.position, _start_s(used[0].settings))
+    observations = observe_on_time(timed, data, settings.position)
     return replace(
         decoded,
         command="run",
@@ -138,25 +132,11 @@ def _locate(tracked: Tracked, data: NavigationData, settings: Settings) -> Findi
     )
 
 
-def _with_joins(found: Findings, joins_s: Sequence[float]) -> Findings:
-    """Flags them in the carrier phase. The fixes were smoothed across them."""
-    observations, gaps = found.observations, gaps_of(found.tracks)
-    assert observations
-    slip, time_s = observations.slip.copy(), observations.time_s - observations.start_s
-    for (column, channel), join_s in itertools.product(enumerate(observations.channels), joins_s):
-        after_s = join_s + missing_before_s(SIGNALS[channel.signal], join_s, gaps) - 1e-3
-        later = np.flatnonzero(
-            np.isfinite(observations.pseudorange_m[:, column]) & (time_s > after_s)
-        )
-        slip[later[:1], column] = True
-    return replace(found, observations=replace(observations, slip=slip), joins_s=joins_s)
-
-
 def _second_pass(tracked: Tracked, found: Findings, scratch: Path | None) -> Tracked:
     """For the satellites that are up, but were not heard."""
     settings, data = found.settings, found.navigation
     position = settings.position.model_copy(update={"rate_hz": FORECAST_RATE_HZ})
-    observations = _observe(found.tracks, data, settings.model_copy(update={"position": position}))
+    observations = observe_on_time(found.tracks, data, position)
     fixes, wanted = solve(observations, data, position).fixes, _wanted(tracked.recordings, settings)
     if not (missing := list(forecasts(wanted, found.tracks, observations, fixes, data, position))):
         return tracked
@@ -225,47 +205,11 @@ def _decode_file(path: Path, message: Message) -> Findings:
     )
 
 
-def _time_by_orbits(
-    tracks: list[TimedTrack], data: NavigationData, settings: Settings
-) -> list[TimedTrack]:
-    """Times the tracks that neither a page nor another track could. Adds their pages to `data`."""
-    untimed, position, start_s = lack_time(tracks), settings.position, _start_s(settings.recording)
-    if position.causal and position.near and data.filed:  # it need not wait for a time word
-        blank = [replace(timed, spans=[]) for timed in tracks]
-        early = spans_from_code_phases(blank, start_s, data.filed, position)
-        tracks = retimed(tracks, {k: span for k, span in early.items() if tracks[k].allows(span)})
-    if not untimed or not (data.ephemerides or data.reduced):
-        return tracks
-    fixes = _rough_fixes(tracks, data, position)[1]
-    tracks = retimed(tracks, spans_from_fixes(tracks, fixes, data, position.causal))
-    if not position.causal:
-        tracks = retimed(tracks, spans_from_code_phases(tracks, start_s, data, position))
-    decode_pages([page for number in untimed for page in tracks[number].pages], data)
-    return tracks
-
-
-def _observe(
-    tracks: Sequence[TimedTrack], data: NavigationData, settings: Settings
-) -> Observations:
-    """The first fix sets the clock, so that epochs fall on round times and ranges are near true."""
-    clock, fixes = _rough_fixes(tracks, data, settings.position, _CLOCK_SETTING_S)
-    if not len(fixes):
-        clock, fixes = _rough_fixes(tracks, data, settings.position)
-    if len(fixes):
-        clock = clock._replace(start_s=clock.start_s - float(fixes["clock_bias_s"][0]))
-    live = timed_as_live(tracks) if settings.position.causal else tracks
-    return observe(live, clock, settings.position.rate_hz)
-
-
-def _rough_fixes(
-    tracks: Sequence[TimedTrack],
-    data: NavigationData,
-    settings: PositionSettings,
-    until_s: float = math.inf,
-) -> tuple[ReceiverClock, Records]:
-    clock = rough_clock(tracks) or ReceiverClock(0, 0.0)
-    plain = settings.model_copy(update={"smoothing_s": 10, "causal": False, "motion": "kinematic"})
-    return clock, solve(observe(tracks, clock, _ROUGH_RATE_HZ, until_s), data, plain).fixes
+def _observe(tracks: Sequence[Track], data: NavigationData, settings: Settings) -> Observations:
+    timed, _ = time_tracks(tracks, _date_hint_s(settings, data))
+    data, start_s = data.copy(), _start_s(settings.recording)
+    timed = time_by_orbits(timed, data, settings.position, start_s)
+    return observe_on_time(timed, data, settings.position)
 
 
 def _solve(source: Observations | Path, data: NavigationData, settings: Settings) -> Findings:

@@ -39,7 +39,7 @@ STAGES = {
     "acquisition": [(Schedule, "search")],
     "tracking": [(Bands, "run")],
     "decoding": [(pipeline, "_decode")],
-    "positioning": [(pipeline, "observe"), (pipeline, "solve")],
+    "positioning": [(pipeline, "observe_on_time"), (pipeline, "solve")],
     "writing": [(_folder, "tabulate"), (_folder, "_write")],
 }
 

@@ -170,7 +170,7 @@ def false_alarms(folder: Path) -> Iterator[Point]:
     """The share of the searches of noise that report a satellite, with E1 and L1 C/A alike."""
     path, random = folder / "noise", np.random.default_rng(0)
     wanted = {signal: satellites_of(signal.system) for signal in (E1, L1CA)}
-    for chance, trials in ((0.1, 10), (0.03, 25), (0.01, 60)):
+    for chance, trials in ((0.1, 10), (0.01, 60), (0.001, 300)):
         acquisition = {"false_alarm_probability": chance, "max_doppler_hz": 3e3}
         settings = Settings(
             recording={"format": "cf32_le", "rate_hz": RATE_HZ}, acquisition=acquisition
@@ -193,7 +193,7 @@ def draw(curves: dict[str, list[list[float]]], path: Path) -> None:
     share.set(title="Galileo E1", xlabel="C/N0 (dB-Hz)", ylabel="Share of trials, or of the time")
     excess.set(title="Noise over theory", xlabel="C/N0 (dB-Hz)", ylabel="dB", ylim=(-2, 2))
     excess.axhspan(-1, 1, color="0.93", zorder=0)
-    alarms.plot([0.005, 0.15], [0.005, 0.15], "--", color="0.5", label="as set")
+    alarms.plot([5e-4, 0.15], [5e-4, 0.15], "--", color="0.5", label="as set")
     alarms.set(title="False alarms", xlabel="Set", ylabel="Measured", xscale="log", yscale="log")
     for ax in (share, excess, alarms):
         if ax.lines:

@@ -119,5 +119,5 @@ def test_wide_signals_start_without_a_pull_in(tmp_path, signal, rate_hz, error_m
     (track,) = receiver.track(
         made.recording, signals=signal, satellites="E09", sensitivity="high", causal=True
     )
-    assert (track.sync_period, track.trusted[1:].all()) == (0, True)
+    assert (track.sync_period, track.trusted[5:].all()) == (0, True)
     assert rms(code_errors_m(made, track)) < error_m

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import receiver
-from receiver import pipeline
-from receiver._settings import PositionSettings, Settings
+from receiver._settings import PositionSettings
 from receiver.navigation._timing import time_tracks
+from receiver.positioning._receiver_clock import time_by_orbits
 from receiver.positioning._solve import solve
 
 from support import KIEL, columns, errors_m, gnssrx, rms, shared, shared_rows, simulated
@@ -141,7 +141,7 @@ def test_tracks_without_a_page_take_their_time_from_the_others(kiel):
     ]
     timed, _ = time_tracks(tracks, None)
     assert [t.track.satellite for t in timed if not t.spans] == ["G14"]
-    timed = pipeline._time_by_orbits(timed, kiel.navigation.copy(), Settings())
+    timed = time_by_orbits(timed, kiel.navigation.copy(), PositionSettings(), None)
     assert [t.spans[0].period_zero_ms for t in timed] == [
         t.spans[0].period_zero_ms for t in kiel.tracks
     ]

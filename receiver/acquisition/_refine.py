@@ -75,9 +75,11 @@ class Correlator:
         wipe = tone(-candidate.doppler_hz / baseband.rate_hz, size)
         blocks = np.array([samples[start : start + size] for start in starts.tolist() or [0]])
         spectra = spectrum_of(blocks * wipe)
-        power = np.mean(
-            [np.abs(np.fft.ifft(spectra * code.conj())) ** 2 for code in self._spectra], axis=(0, 1)
-        )
+        power = np.zeros(size, np.float32)
+        for code in self._spectra:
+            sums = np.fft.ifft(spectra * code.conj()).view(np.float32)
+            power += np.einsum("bk,bk->k", sums, sums).reshape(size, 2) @ np.ones(2, np.float32)
+        power /= len(blocks) * len(self._spectra)
         peak_reach = 2 * size // baseband.signal.code_length
         beside = np.roll(power, peak_reach - int(power.argmax()))[2 * peak_reach + 1 :]
         mean = float(beside.mean())

@@ -60,6 +60,7 @@ def main() -> None:
     """
     # Our matrices are tiny, and idle BLAS threads spin on the cores that the channels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search for them is slow
     # Importing makes many objects and no garbage, and collecting at exit is of no use.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

@@ -2,13 +2,16 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import shutil
 import sys
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from receiver import pipeline
 from receiver._errors import InputError
@@ -17,9 +20,12 @@ from receiver.acquisition._detection import Detection
 from receiver.formats._findings import Findings
 from receiver.formats._folder import earlier_summary, produce
 from receiver.formats._rinex_nav import read_navigation
+from receiver.navigation._gaps import missing_before_s
+from receiver.navigation._timing import gaps_of
 from receiver.recording._interference import without_interference
 from receiver.recording._open import open_recordings
 from receiver.recording._recording import Recording
+from receiver.signals._catalogue import SIGNALS
 from receiver.tracking._checkpoint import checkpoints, job_name
 from receiver.tracking._join import LEAD_S, TAIL_S, join_pieces
 from receiver.tracking._receive import Conduct, Tracked
@@ -125,7 +131,7 @@ def finish(plan: Plan, awaited: object = None) -> Done:
         tracked = Tracked(recordings, [searches[key] for key in sorted(searches)], tracks, None)
         data = read_navigation(job.settings.nav)
         found = pipeline._after_tracking(recordings, tracked, data, job.settings, job.folder)
-        return pipeline._with_joins(found, joins_s)
+        return _with_joins(found, joins_s)
 
     try:
         done = produce(work, job.folder, [job.path, *job.settings.nav]).summary, len(plan.seconds)
@@ -133,6 +139,20 @@ def finish(plan: Plan, awaited: object = None) -> Done:
         whole = open_recordings([job.path], job.settings)
         done = pipeline._save_run(whole, job.settings, job.folder).summary, 1
     return _sign(job, plan.name, *done)
+
+
+def _with_joins(found: Findings, joins_s: Sequence[float]) -> Findings:
+    """Flags them in the carrier phase. The fixes were smoothed across them."""
+    observations, gaps = found.observations, gaps_of(found.tracks)
+    assert observations
+    slip, time_s = observations.slip.copy(), observations.time_s - observations.start_s
+    for (column, channel), join_s in itertools.product(enumerate(observations.channels), joins_s):
+        after_s = join_s + missing_before_s(SIGNALS[channel.signal], join_s, gaps) - 1e-3
+        later = np.flatnonzero(
+            np.isfinite(observations.pseudorange_m[:, column]) & (time_s > after_s)
+        )
+        slip[later[:1], column] = True
+    return replace(found, observations=replace(observations, slip=slip), joins_s=joins_s)
 
 
 class _OtherTimeScaleError(Exception):

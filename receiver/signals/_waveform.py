@@ -15,10 +15,9 @@ def chip_spectrum(subcarriers: Sequence[Subcarrier], cycles_per_chip: Floats) ->
     total = np.zeros(len(cycles_per_chip), complex)
     for subcarrier in subcarriers:
         count = len(subcarrier.subchips)
-        centres = (np.arange(count) + 0.5) / count
-        delays = np.exp(-2j * np.pi * np.outer(cycles_per_chip, centres))
-        envelope = np.sinc(cycles_per_chip / count) / count
-        total += subcarrier.amplitude * envelope * (delays * subcarrier.subchips).sum(axis=1)
+        half_delay = np.exp(-1j * np.pi * cycles_per_chip / count)  # of a subchip
+        delays = half_delay * np.polyval(subcarrier.subchips[::-1], half_delay**2)
+        total += subcarrier.amplitude * np.sinc(cycles_per_chip / count) / count * delays
     return total
 
 

@@ -42,6 +42,10 @@ def sweep(
 
     Lags are in samples, and later for the larger.
     """
+    # Without the data and the outer taps, it takes half as long.
+    replica = replica._replace(
+        bits=replica.bits[:, :1].copy(), weights=replica.weights[:, :1].copy(), side_ticks=0
+    )
     starts, periods = course.start_samples, len(course.start_samples) - 1
     ncos, work, taps = np.zeros(1, NCO), make_workspace(replica), np.zeros(TAP_COUNT, complex)
     ncos["if_cycles_per_sample"] = recording.if_hz(signal) / recording.rate_hz % 1

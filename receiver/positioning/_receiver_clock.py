@@ -1,0 +1,60 @@
+"""What rough fixes do for the observations: they set the clock, and time the remaining tracks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from receiver._arrays import Records
+from receiver._settings import PositionSettings
+from receiver.navigation._causal import timed_as_live
+from receiver.navigation._decode import decode_pages
+from receiver.navigation._store import NavigationData
+from receiver.navigation._timing import TimedTrack, retimed
+from receiver.positioning._observations import Observations, ReceiverClock, observe, rough_clock
+from receiver.positioning._solve import solve
+from receiver.positioning._timekeeping import lack_time, spans_from_code_phases, spans_from_fixes
+
+_ROUGH_RATE_HZ, _CLOCK_SETTING_S = 4, 10.0
+
+
+def time_by_orbits(
+    tracks: list[TimedTrack], data: NavigationData, settings: PositionSettings, start_s: int | None
+) -> list[TimedTrack]:
+    """Times the tracks that neither a page nor another track could. Adds their pages to `data`."""
+    untimed = lack_time(tracks)
+    if settings.causal and settings.near and data.filed:  # it need not wait for a time word
+        blank = [replace(timed, spans=[]) for timed in tracks]
+        early = spans_from_code_phases(blank, start_s, data.filed, settings)
+        tracks = retimed(tracks, {k: span for k, span in early.items() if tracks[k].allows(span)})
+    if not untimed or not (data.ephemerides or data.reduced):
+        return tracks
+    fixes = _rough_fixes(tracks, data, settings)[1]
+    tracks = retimed(tracks, spans_from_fixes(tracks, fixes, data, settings.causal))
+    if not settings.causal:
+        tracks = retimed(tracks, spans_from_code_phases(tracks, start_s, data, settings))
+    decode_pages([page for number in untimed for page in tracks[number].pages], data)
+    return tracks
+
+
+def observe_on_time(
+    tracks: Sequence[TimedTrack], data: NavigationData, settings: PositionSettings
+) -> Observations:
+    """The first fix sets the clock, so that epochs fall on round times and ranges are near true."""
+    clock, fixes = _rough_fixes(tracks, data, settings, _CLOCK_SETTING_S)
+    if not len(fixes):
+        clock, fixes = _rough_fixes(tracks, data, settings)
+    if len(fixes):
+        clock = clock._replace(start_s=clock.start_s - float(fixes["clock_bias_s"][0]))
+    live = timed_as_live(tracks) if settings.causal else tracks
+    return observe(live, clock, settings.rate_hz)
+
+
+def _rough_fixes(
+    tracks: Sequence[TimedTrack],
+    data: NavigationData,
+    settings: PositionSettings,
+    until_s: float = math.inf,
+) -> tuple[ReceiverClock, Records]:
+    clock = rough_clock(tracks) or ReceiverClock(0, 0.0)
+    plain = settings.model_copy(update={"smoothing_s": 10, "causal": False, "motion": "kinematic"})
+    return clock, solve(observe(tracks, clock, _ROUGH_RATE_HZ, until_s), data, plain).fixes
