@@ -23,7 +23,7 @@ from receiver.acquisition._detection import Detection
 from receiver.formats import _folder
 from receiver.formats._result import Result
 from receiver.formats._rinex_nav import read_navigation
-from receiver.formats._snapshot_times import read_times
+from receiver.formats._snapshot_times import parse_time, read_times
 from receiver.navigation._store import NavigationData
 from receiver.positioning._observations import Observations
 from receiver.recording._bytes import STANDARD_INPUT
@@ -214,7 +214,7 @@ def snapshot(
 
     Raises NoFixError if there is none.
     """
-    return _fix_snapshot(recording, _navigation(nav)[0], _utc(time), near, options)
+    return _fix_snapshot(recording, _navigation(nav)[0], parse_time(time), near, options)
 
 
 def snapshots(
@@ -237,7 +237,7 @@ def snapshots(
         raise InputError(f"There are {len(recordings)} snapshots, but {len(times)} times.")
     settings_from(options | {"near": near})  # a mistake here is every snapshot's
     data, fixes = _navigation(nav)[0], list[Snapshot | InputError | NoFixError]()
-    for recording, utc in zip(recordings, list(map(_utc, times)), strict=True):
+    for recording, utc in zip(recordings, list(map(parse_time, times)), strict=True):
         try:
             fixes.append(_fix_snapshot(recording, data, utc, near, options))
         except (InputError, NoFixError) as error:
@@ -254,13 +254,6 @@ def _fix_snapshot(
 ) -> Snapshot:
     source = open_recording(recording, **options)
     return _snapshot.snapshot(source._files[0], data, utc, *near, source._settings)
-
-
-def _utc(time: datetime | str) -> datetime:
-    try:
-        return datetime.fromisoformat(time) if isinstance(time, str) else time
-    except ValueError:
-        raise InputError(f"{time!r} is not a time like 2021-11-22T12:40:00.") from None
 
 
 def simulate(scenario: File, output: File, *, threads: int | None = None) -> Path:

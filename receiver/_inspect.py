@@ -16,6 +16,7 @@ from receiver.navigation._timing import gaps_of, time_tracks
 from receiver.recording._interference import find_interference
 from receiver.recording._open import UndescribedError, open_recordings, streams_of
 from receiver.recording._recording import Recording
+from receiver.tracking._track import held_satellites
 
 _TRACKED_S = 3.0
 _UNKNOWN = ("format", "rate_hz", "if_hz", "invert")
@@ -80,9 +81,9 @@ def _examine(
     """From the first seconds; None if they hold no satellite."""
     brief = [recording.shortened(_TRACKED_S) for recording in whole]
     tracked = pipeline._track(brief, settings)
-    # A wrong description can give peaks, but no lock; the briefest files leave no time for one.
-    is_brief = brief[0].duration_s < 0.05
-    satellites = sorted({t.satellite for t in tracked.tracks if t._was_held or is_brief})
+    satellites = held_satellites(tracked.tracks)
+    if brief[0].duration_s < 0.05:  # no time for a lock
+        satellites = sorted({track.satellite for track in tracked.tracks})
     if not satellites:
         return None
     first, used = whole[0], tracked.recordings[0]

@@ -40,7 +40,7 @@ from receiver.signals._signal import Message, Signal
 from receiver.tracking._aided import track_aided
 from receiver.tracking._checkpoint import discard, job_name, resumable
 from receiver.tracking._receive import Conduct, Tracked, track_recordings
-from receiver.tracking._track import Track, in_turn
+from receiver.tracking._track import Track, held_satellites
 
 __all__: list[str] = []
 
@@ -103,7 +103,8 @@ def _after_tracking(
             if len(again.tracks) == len(tracked.tracks)
             else _locate(again, data.copy(), settings)
         )
-    if tracked.stopped_s or any(track._was_held for track in in_turn(tracked.tracks)):
+    has_fix = found.solution and len(found.solution.fixes)
+    if has_fix or tracked.stopped_s or held_satellites(tracked.tracks):
         return found
     return replace(found, advice=_advice(recordings[0], settings, bool(tracked.tracks)))
 

@@ -82,6 +82,10 @@ def test_many_in_one_call_equal_each_alone_and_a_bad_one_costs_nothing(tmp_path)
     assert last == {"file": str(paths[2]), "error": None} | alone
     outcome = gnssrx("snapshot", *paths, *described, *hints, "--time", rows[0]["timestamp_utc"])
     assert (outcome.exit_code, "3 snapshots, but 1 times" in outcome.stderr) == (2, True)
+    for text, said in (("file,utc\na.bin,\n", "line 2: ''"), ("file\na.bin\n", "file, utc")):
+        (tmp_path / "times.csv").write_text(text)
+        outcome = gnssrx("snapshot", *paths, *described, *hints, "--time", tmp_path / "times.csv")
+        assert (outcome.exit_code, said in outcome.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(("flipped", "least"), [(0.25, 4), (0.5, 0)])

@@ -1,12 +1,17 @@
 """High sensitivity. The curves of the manual come from scripts/measure_sensitivity.py."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import receiver
+from receiver import pipeline
+from receiver._settings import Settings
+from receiver.navigation._records import Almanac
 from receiver.signals._catalogue import L1CA
 
-from support import KIEL, acquired, code_errors_m, errors_m, rms, shared, simulated
+from support import KIEL, acquired, code_errors_m, errors_m, open_recording, rms, shared, simulated
 
 GALILEO, GPS = ["E03", "E09", "E10", "E23", "E24"], ["G01", "G10", "G14", "G15", "G19"]
 
@@ -58,6 +63,25 @@ def test_the_second_pass_finds_what_is_there_on_a_drive_and_nothing_else(tmp_pat
         assert np.ptp(track.time_s[track.trusted]) > 4.2
         assert rms(code_errors_m(made, track)) < 15
     assert np.abs(errors_m(result.fixes, made.truth)).max() < 10
+
+
+def test_an_almanac_is_enough_to_find_a_weak_satellite(tmp_path):
+    fade = {"start_s": 0, "duration_s": 9, "satellites": ["E09"], "loss_db": 20}
+    sky = {"cn0_dbhz": 42, "horizon_loss_db": 0, "outages": [fade]}
+    made = simulated(tmp_path, duration_s=2.2, signals=["E1"], sky=sky)
+    names = [row["satellite"] for row in made.satellites]
+    data = made.world.data.copy()
+    (orbit,) = data.ephemerides.pop(("E09", "inav"))
+    data.reduced.clear()
+    data.add_almanac(Almanac(replace(orbit, af0_s=orbit.af0_s + 1e-5), 0))  # 3 km out
+    settings = Settings(signals=["E1"], satellites=names, acquisition={"sensitivity": "high"})
+    recordings = (open_recording(made.recording, settings),)
+    first = pipeline._track(recordings, settings)
+    assert "E09" not in [track.satellite for track in first.tracks]
+    found = pipeline._after_tracking(recordings, first, data, settings, None)
+    (track,) = [timed.track for timed in found.tracks if timed.track.satellite == "E09"]
+    assert track.trusted.mean() > 0.8
+    assert rms(code_errors_m(made, track)) < 15
 
 
 def test_lock_is_held_down_to_18_dbhz(tmp_path):

@@ -8,9 +8,12 @@ import pytest
 
 import receiver
 from receiver._settings import PositionSettings
+from receiver.acquisition._acquire import Acquisition
+from receiver.formats._rinex_writer import write_navigation
 from receiver.navigation._timing import time_tracks
 from receiver.positioning._receiver_clock import time_by_orbits
 from receiver.positioning._solve import solve
+from receiver.simulator._constellation import nominal_constellation
 
 from support import KIEL, columns, errors_m, gnssrx, rms, shared, shared_rows, simulated
 
@@ -195,3 +198,24 @@ def test_a_causal_run_with_assistance_need_not_wait_for_a_time_word(run, nav):
     ]
     assert first_s[0] < 1.1
     assert first_s[1] == pytest.approx(8.1, abs=0.11)
+
+
+@pytest.mark.parametrize(("near", "is_spared"), [((54, 10), True), ((-30, 100), False)])
+def test_no_search_below_the_horizon_unless_the_place_is_wrong(
+    tmp_path, monkeypatch, near, is_spared
+):
+    made, every = simulated(tmp_path, duration_s=1.2, signals=["L1CA"]), tmp_path / "all.rnx"
+    write_navigation(every, nominal_constellation(made.world.origin_s))
+    counts, search = [], Acquisition.run
+
+    def counted(self, wanted, *more):
+        counts.append(sum(map(len, wanted.values())))
+        return search(self, wanted, *more)
+
+    monkeypatch.setattr(Acquisition, "run", counted)
+    receiver.run(
+        made.recording, signals="L1CA", nav=every, near=near, acquisition={"interval_s": 1}
+    )
+    left = 32 - len(made.satellites)
+    assert counts[0] == 32
+    assert counts[1] < left / 2 if is_spared else counts[1] == left

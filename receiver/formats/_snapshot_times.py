@@ -1,6 +1,7 @@
-"""The times of many snapshots, from a CSV file that lists them by name."""
+"""The times of snapshots: as text, or from a CSV file that lists them by name."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path, PureWindowsPath
 
 from receiver._errors import InputError
@@ -9,12 +10,19 @@ from receiver.formats._table import read_rows
 _TIME_COLUMNS = ("utc", "timestamp_utc", "time", "timestamp")
 
 
-def read_times(path: Path, recordings: Sequence[Path]) -> list[str]:
-    """Each recording's, as text."""
-    times: dict[str, str] = {}
+def parse_time(time: datetime | str, where: str = "") -> datetime:
+    try:
+        return datetime.fromisoformat(time) if isinstance(time, str) else time
+    except ValueError:
+        raise InputError(f"{where}{time!r} is not a time like 2021-11-22T12:40:00.") from None
+
+
+def read_times(path: Path, recordings: Sequence[Path]) -> list[datetime]:
+    times: dict[str, datetime] = {}
     for number, row in read_rows(path, ("file",), any_of=_TIME_COLUMNS):
         name = PureWindowsPath(row["file"]).name  # which knows both kinds of slash
-        time = next(row[column] for column in _TIME_COLUMNS if column in row)
+        text = next(row[column] for column in _TIME_COLUMNS if column in row)
+        time = parse_time(text, f"{path}, line {number}: ")
         if times.setdefault(name, time) != time:
             raise InputError(f"{path}, line {number}: {name} already has another time.")
     if unlisted := [recording.name for recording in recordings if recording.name not in times]:

@@ -81,7 +81,8 @@ def read_rows(
             names = [name.strip(' "').lower() for name in line.strip().split(delimiter)]
             if set(required) <= set(names) and (not any_of or set(any_of) & set(names)):
                 return _rows(path, lines, first, delimiter)
-    raise InputError(f"{path} has no header line with the columns {', '.join(required or any_of)}.")
+    wanted = ", ".join([*required, *any_of[:1]] if required else any_of)
+    raise InputError(f"{path} has no header line with the columns {wanted}.")
 
 
 def _rows(

@@ -27,6 +27,7 @@ from receiver.acquisition._search import Surface
 from receiver.recording._recording import Recording
 from receiver.tracking._schedule import Agenda
 from receiver.tracking._spool import Spool
+from receiver.tracking._state import STATE
 from receiver.tracking._trail import Trail
 
 _INTERVAL_S = 5.0  # of the wall clock, which changes no result
@@ -137,7 +138,11 @@ def _progress(plain: dict[str, Any]) -> Progress:
     }
     losses = {tuple(channel): tuple(loss) for channel, loss in plain["agenda"]["losses"]}
     plain["agenda"] = Agenda(**plain["agenda"] | {"outcomes": outcomes, "losses": losses})
-    plain["trails"] = [Trail(**one) for one in plain["trails"]]
+    plain["trails"] = [
+        # The file forgets that the fields are aligned, and Numba would compile anew.
+        Trail(**one | {name: one[name].astype(STATE) for name in ("states", "turns")})
+        for one in plain["trails"]
+    ]
     return Progress(**{field.name: plain[field.name] for field in fields(Progress)})
 
 

@@ -1,7 +1,7 @@
 """What tracking leaves behind, and which parts of it can be trusted."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -57,11 +57,6 @@ class Track:
         """Whether the carrier was held at some time."""
         rows = np.count_nonzero(self.history["phase_lock"] > PHASE_LOCK_LEVEL)
         return bool(rows >= 5 or self.sync_period is not None)
-
-    @property
-    def _was_held(self) -> bool:
-        """A wrong description of the file can give peaks, but not this."""
-        return self.phase_locked or self.cut_s is not None
 
     def _release(self) -> None:
         """Let a history that lies on disk leave the memory again."""
@@ -121,3 +116,9 @@ def in_turn(tracks: Iterable[Track]) -> Iterator[Track]:
     for track in tracks:
         yield track
         track._release()
+
+
+def held_satellites(tracks: Sequence[Track]) -> list[str]:
+    """None unless a third of all are: a wrong description gives peaks, and the odd lock."""
+    held = {t.satellite for t in in_turn(tracks) if t.phase_locked or t.cut_s is not None}
+    return sorted(held) if 3 * len(held) >= len({track.satellite for track in tracks}) else []

@@ -13,6 +13,7 @@ import receiver
 from receiver import pipeline
 from receiver.formats import _folder
 from receiver.tracking import _checkpoint, _spool
+from receiver.tracking._channel import turn_round
 from receiver.tracking._receive import Conduct
 
 from support import KIEL, shared, simulated
@@ -122,6 +123,7 @@ def test_a_run_goes_on_after_ctrl_c_and_after_a_crash_to_the_same_bytes(tmp_path
             run(tmp_path, progress=disturb)
     signal.signal(signal.SIGINT, usual)
     run(tmp_path, progress=disturb)
+    assert len(turn_round.signatures) == 1  # what was loaded needs no new machine code
     assert seen[:7] == [1, 2, 3, 4, 5, 6, 6]
     assert contents(tmp_path) == whole
     assert not [path for path in tmp_path.iterdir() if path.is_dir()]
