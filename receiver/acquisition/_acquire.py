@@ -26,16 +26,14 @@ class Effort(enum.Enum):
     """For satellites without a hint."""
 
     NONE = enum.auto()
-    QUICK = enum.auto()
-    """Finds strong ones only."""
     GLANCE = enum.auto()
-    """As quick, unless that finds something."""
+    """Only the quickest pass, unless that finds something."""
     THOROUGH = enum.auto()
     DEEP = enum.auto()
     """As thorough, unless the sensitivity is high."""
 
 
-_PASSES = {Effort.NONE: 0, Effort.QUICK: 1, Effort.GLANCE: 2, Effort.THOROUGH: 2, Effort.DEEP: 3}
+_PASSES = {Effort.NONE: 0, Effort.GLANCE: 2, Effort.THOROUGH: 2, Effort.DEEP: 3}
 
 
 class _Depth(NamedTuple):
@@ -153,11 +151,7 @@ class Acquisition:
         for depth, baseband in itertools.product(depths, basebands):
             signal, (low_hz, high_hz) = baseband.signal, self._window_hz()
             is_narrow = high_hz - low_hz < 1.5 * self._settings.doppler_spread_hz
-            if (
-                is_led[signal]
-                or depth is depths[-1] is _SCOUT
-                or (effort is Effort.GLANCE and not self._known)
-            ):
+            if is_led[signal] or (effort is Effort.GLANCE and not self._known):
                 is_due = depth is _SCOUT
             else:
                 is_due = depth is not _SCOUT or not is_narrow

@@ -17,7 +17,6 @@ _LONGEST_WAIT_S = 8  # between searches while there are fewer than that
 _LOST_SEARCH_S = 30  # for which a lost signal is sought at its last Doppler
 
 
-_PLENTY_OF_SATELLITES, _THOROUGH_INTERVALS = 12, 4  # between thorough searches, with so many
 _DEEP_INTERVALS = 10  # between the deepest searches, while there are enough
 
 Channel = tuple[str, str]
@@ -112,13 +111,9 @@ class Schedule:
         return [outcome for outcome in outcomes if outcome.found]
 
     def _effort(self, second: int, satellites: int) -> Effort:
-        """What a later search finds is tracked back, so waiting for it loses little."""
         agenda, interval_s = self.agenda, self._settings.interval_s
-        intervals = (second - agenda.last_thorough_s) / interval_s
-        if not satellites and intervals < 1:  # in a file without signals, the rest is too dear
-            return Effort.GLANCE
-        if satellites >= _PLENTY_OF_SATELLITES and intervals < _THOROUGH_INTERVALS:
-            return Effort.QUICK
+        if not satellites and second - agenda.last_thorough_s < interval_s:
+            return Effort.GLANCE  # in a file without signals, more every few seconds is too dear
         agenda.last_thorough_s = second
         wait_s = interval_s * (1 if satellites < _ENOUGH_SATELLITES else _DEEP_INTERVALS)
         if second - agenda.last_deep_s < wait_s:
