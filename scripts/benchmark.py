@@ -148,10 +148,14 @@ def stage_times_s(work: Callable[[], Any]) -> dict[str, float]:
     return times_s | {"the rest": time.perf_counter() - started_s - sum(times_s.values())}
 
 
-def report_stages(work: Callable[[int], Any], whole_s: float, rounds: int) -> None:
+def report_stages(work: Callable[[int], Any], process_s: Callable[[], float], rounds: int) -> None:
+    """The least times of all rounds, which other load has disturbed least."""
     work(1)
-    runs = [[stage_times_s(functools.partial(work, n)) for n in (1, 2)] for _ in range(rounds)]
-    alone, both = np.median([[list(times.values()) for times in run] for run in runs], axis=0)
+    runs, whole_s = [], np.inf
+    for _ in range(rounds):
+        runs.append([stage_times_s(functools.partial(work, threads)) for threads in (1, 2)])
+        whole_s = min(whole_s, process_s())
+    alone, both = np.min([[list(times.values()) for times in run] for run in runs], axis=0)
     print("\nstage        share  one thread  two threads  gain")
     for name, one_s, two_s in zip(runs[0][0], alone, both, strict=True):
         gain = one_s / max(two_s, 1e-9)
@@ -224,10 +228,9 @@ def main(
             print("gnss-sdr is not installed")
         if parts:
             described = {"format": name, "rate_hz": rate} | options
-            alone_s = run_gnssrx([*arguments, "--threads=1"], folder).costs[0]
             report_stages(
                 lambda n: receiver.run(recording, folder / "out", threads=n, **described),
-                alone_s,
+                lambda: run_gnssrx([*arguments, "--threads=1"], folder).costs[0],
                 rounds,
             )
             report_correlator(rate)
