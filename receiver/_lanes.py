@@ -25,7 +25,7 @@ _SHORTS = ir.VectorType(ir.IntType(16), LANES)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES // 2)
 
 
 def aligned_shorts(rows: int, count: int) -> Shorts:
@@ -94,6 +94,19 @@ def load_bytes(typing: Any, array: Any, index: Any) -> Any:
         return builder.sext(narrow, _SHORTS)
 
     return _typed(_LANES, (array, types.intp), emit)
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring a flat index into the cache. It may lie outside the array."""
+
+    def emit(builder: Any, data: Any, at: Any) -> None:
+        address, word = _address(builder, data, at, _BYTES.element), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [address, word(0), word(3), word(1)])  # to read, nearest, data
+
+    return _typed(types.void, (array, types.intp), emit)
 
 
 @intrinsic
@@ -181,17 +194,22 @@ def interleave(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def add_power(typing: Any, array: Any, index: Any, real: Any, imaginary: Any) -> Any:
-    """Add each lane's squared magnitude to a float32 array, from a flat index on."""
+def add_power(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Add the squares of each pair of lanes to a float32 array, from a flat index on."""
 
-    def emit(builder: Any, data: Any, at: Any, *parts: Any) -> None:
-        a, b = (builder.sext(part, _INTS) for part in parts)
-        power = builder.sitofp(builder.add(builder.mul(a, a), builder.mul(b, b)), _FLOATS)
+    def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
+        squares = builder.mul(*[builder.sext(value, _INTS)] * 2)
+        picks = ir.VectorType(_INTS.element, _FLOATS.count)
+        even, odd = (
+            builder.shuffle_vector(squares, squares, picks(list(range(k, LANES, 2))))
+            for k in (0, 1)
+        )
         address = _address(builder, data, at, _FLOATS)
         before = builder.load(address, typ=_FLOATS, align=4)
+        power = builder.sitofp(builder.add(even, odd), _FLOATS)
         builder.store(builder.fadd(before, power), address, align=4)
 
-    return _typed(types.void, (array, types.intp, _LANES, _LANES), emit)
+    return _typed(types.void, (array, types.intp, _LANES), emit)
 
 
 @intrinsic

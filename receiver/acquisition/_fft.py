@@ -30,7 +30,12 @@ from receiver._lanes import (
 
 PAIR = 2 * LANES
 FULL_SCALE = 32767
-_LANE_STAGES = 5
+_LANE_STAGES = 3  # of the five within a vector; the last two need no twiddles
+
+
+def spectrum_rms(size: int) -> float:
+    """Of the 16-bit input. Only a tone is clipped, and the peak of a signal at 0 dB SNR fits."""
+    return min(4000, 560_000 / size**0.5)
 
 
 def packed(values: Complexes) -> Shorts:
@@ -46,7 +51,7 @@ def packed(values: Complexes) -> Shorts:
 def twiddles(size: int) -> Shorts:
     """In the order in which they are used: those within the vectors first, then pass by pass."""
     lane = np.arange(LANES)
-    cycles = [(lane >> stage + 1) / (LANES >> stage) for stage in range(_LANE_STAGES - 1)]
+    cycles = [(lane >> stage + 1) / (LANES >> stage) for stage in range(_LANE_STAGES)]
     if size.bit_length() % 2:  # an odd number of stages across the vectors
         cycles.append(np.arange(size // 2) / size)
         size //= 2
@@ -62,7 +67,7 @@ def lags(size: int) -> Integers:
     """The lag at each place of the output. A place modulo 64 fixes the top six bits of its lag."""
     bits = size.bit_length() - 1
     place = np.arange(size)
-    unshuffled = place & ~(PAIR - 1) | (place & LANES - 1) << 1 | place >> _LANE_STAGES & 1
+    unshuffled = place & ~(PAIR - 1) | (place & 0b1111) << 2 | place >> 4 & 0b11
     return np.sum([(unshuffled >> bit & 1) << bits - 1 - bit for bit in range(bits)], axis=0)
 
 
@@ -70,7 +75,7 @@ def lags(size: int) -> Integers:
 def add_correlation_power(
     spectrum: Shorts, code: Shorts, turns: Shorts, work: Shorts, power: Floats
 ) -> None:
-    turn, span = (_LANE_STAGES - 1) * PAIR, 2 * len(power)
+    turn, span = _LANE_STAGES * PAIR, 2 * len(power)
     # The first pass also multiplies, as the whole array may not fit the level 1 cache.
     if span & 0x2AAAAAAA:
         span //= 2
@@ -109,11 +114,11 @@ def _finish_part(
     for at in range(first, first + size, 4 * PAIR):
         one = _get(work, at), _get(work, at + PAIR)
         other = _get(work, at + 2 * PAIR), _get(work, at + 3 * PAIR)
-        for stage in range(_LANE_STAGES - 1):
+        for stage in range(_LANE_STAGES):
             twiddle = _get(turns, stage * PAIR)
             one, other = _split_lanes(one, twiddle), _split_lanes(other, twiddle)
-        _add_last_stage(one, power, at // 2)
-        _add_last_stage(other, power, at // 2 + PAIR)
+        _add_last_stages(one, power, at // 2)
+        _add_last_stages(other, power, at // 2 + PAIR)
 
 
 @inlined
@@ -138,11 +143,20 @@ def _split_lanes(pair: tuple[Vector, Vector], twiddle: Vector) -> tuple[Vector, 
 
 
 @inlined
-def _add_last_stage(pair: tuple[Vector, Vector], power: Floats, at: int) -> None:
+def _add_last_stages(pair: tuple[Vector, Vector], power: Floats, at: int) -> None:
+    """Real and imaginary parts end up side by side, where one instruction gives their power."""
     a, b = _interleaved(pair[0], pair[1])
-    a, b = _plus(a, b), _minus(a, b)
-    add_power(power, at, a[0], a[1])
-    add_power(power, at + LANES, b[0], b[1])
+    even, odd = _plus(a, b), _minus(a, b)
+    turned = interleave(subtract(b[1], a[1]), odd[0])  # times j
+    _add_butterfly(interleave(even[0], even[1]), power, at)
+    _add_butterfly((interleave(odd[0], odd[1])[0], turned[1]), power, at + LANES)
+
+
+@inlined
+def _add_butterfly(halves: Vector, power: Floats, at: int) -> None:
+    a, b = _half(halves)
+    add_power(power, at, add(a, b))
+    add_power(power, at + LANES // 2, subtract(a, b))
 
 
 @inlined

@@ -24,6 +24,7 @@ from receiver._lanes import (
     load,
     load_bytes,
     multiply_high,
+    prefetch,
     store,
     subtract,
     total,
@@ -39,6 +40,7 @@ TAP_COUNT = 8
 _TABLE_DRIFT_CYCLES = 0.02
 
 _ALL_LANES = (1 << LANES) - 1
+_PREFETCH_SAMPLES = 2048  # a block is larger than a core's caches
 
 Three = tuple[complex, complex, complex]
 
@@ -228,6 +230,8 @@ def _wiped(
     """The samples times the table's conjugate."""
     if not wipes:
         return load(work.wiped_i, n), load(work.wiped_q, n)
+    prefetch(block.in_phase, offset + n + _PREFETCH_SAMPLES)
+    prefetch(block.quadrature, offset + n + _PREFETCH_SAMPLES)
     i = keep(load_bytes(block.in_phase, offset + n), kept)
     q = keep(load_bytes(block.quadrature, offset + n), kept)
     cosine, sine = load(work.cosine, n), load(work.sine, n)
