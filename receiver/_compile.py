@@ -29,7 +29,11 @@ def kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """A kernel whose sums the compiler may reorder, which it needs to vectorise them."""
+    """A kernel whose sums the compiler may reorder, which it needs to vectorise them.
+
+    It must not multiply complex numbers. Numba compiles that once for all kernels, with the options
+    of the first, and the last bits of every result would depend on which that was.
+    """
     return _cached(function, fastmath={"reassoc", "contract", "nsz"})
 
 
@@ -65,7 +69,8 @@ def _cached(function: Function, **options: Any) -> Function:
     stage = Path(function.__code__.co_filename).parent
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / fingerprint(stage))
-    options |= {"nogil": True, "error_model": "numpy"}
+    # Left unset, fastmath is taken from whichever kernel first calls this one.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": False} | options
     try:
         compiled = numba.njit(cache=True, **options)(function)
         _load_lightly(compiled)
@@ -98,7 +103,7 @@ def _load_lightly(compiled: Any) -> None:
 @functools.cache
 def fingerprint(stage: Path) -> str:
     """Changes with the source of a stage's folder."""
-    paths = [*sorted(stage.glob("*.py")), Path(__file__).with_name("_lanes.py")]
+    paths = [*sorted(stage.glob("*.py")), Path(__file__), Path(__file__).with_name("_lanes.py")]
     source = b"".join(path.read_bytes() for path in paths)
     return f"{stage.name}-{hashlib.sha256(source).hexdigest()[:12]}"
 

@@ -1,4 +1,4 @@
-"""The vector kernels give the same integers on every processor."""
+"""The vector kernels give the same bits on every processor, and however they were compiled."""
 
 import os
 import platform
@@ -6,6 +6,8 @@ import subprocess
 import sys
 
 import pytest
+
+from support import KIEL, shared
 
 PROGRAM = """
 import hashlib, math, sys
@@ -29,8 +31,8 @@ print(taps[:6].all(), hashlib.sha256(taps.tobytes() + power.tobytes()).hexdigest
 """
 
 
-def output(**variables):
-    command, environment = [sys.executable, "-c", PROGRAM], os.environ | variables
+def output(program=PROGRAM, **variables):
+    command, environment = [sys.executable, "-c", program], os.environ | variables
     return subprocess.run(
         command, env=environment, capture_output=True, text=True, check=True
     ).stdout
@@ -43,3 +45,11 @@ def test_older_processors_give_the_same_bits(name):
     ours = output()
     assert ours.startswith("True")
     assert output(NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES="") == ours
+
+
+def test_the_order_of_compiling_changes_no_bit(tmp_path):
+    path = str(shared("recordings/kiel-l1/kiel-l1.bin"))
+    search = f"import receiver; receiver.acquire({path!r}, satellites='G01', **{KIEL})"
+    assert output(search + PROGRAM, NUMBA_CACHE_DIR=str(tmp_path)) == output(
+        NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=""
+    )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver._arrays import Complexes, Floats, spectrum_of
-from receiver._compile import vector_kernel
+from receiver._compile import kernel, vector_kernel
 from receiver.recording._recording import Recording
 from receiver.signals._signal import Signal
 
@@ -107,7 +107,7 @@ def tone(cycles_per_sample: float, count: int) -> Complexes:
     return _joined(tone_planes(float(cycles_per_sample), count))
 
 
-@vector_kernel
+@kernel
 def tone_planes(cycles_per_sample: float, count: int) -> Floats:
     """The cosine and the sine, as the product of a slow and a fast turn to save on sines."""
     fast, planes = np.empty((2, _FAST_TURN), np.float32), np.empty((2, count), np.float32)

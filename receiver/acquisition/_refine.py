@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver._arrays import Complexes, Floats, parabola_peak, spectrum_of
-from receiver._compile import vector_kernel
+from receiver._compile import kernel, vector_kernel
 from receiver.acquisition._baseband import Baseband, tone, tone_planes
 from receiver.acquisition._search import Candidate
 from receiver.signals._signal import Signal
@@ -160,7 +160,7 @@ def _waves(signal: Signal, prn: int, size: int, fractions: int) -> Floats:
     return np.fft.irfft(spectra * delays[:, None], norm="forward")
 
 
-@vector_kernel
+@kernel
 def _despread(
     samples: Floats, periods: int, code: tuple[float, float, float], replicas: Floats, cancel: bool
 ) -> Complexes:

@@ -25,7 +25,6 @@ from receiver.signals._waveform import piece_spectra
 
 _THIRDS_PER_STEP = 2  # Doppler steps of 2/3 of an FFT bin lose 0.5 dB on average
 _STRETCHES = fft.PAIR  # of code phase, each of which gives its highest peak
-_SPECTRUM_RMS = 4000  # of 16-bit values; only a tone reaches their limit
 
 Window = tuple[float, float]
 """The lowest and the highest Doppler, in hertz."""
@@ -98,7 +97,7 @@ class Search:
             for k in {_THIRDS_PER_STEP * row % 3 for row in self._every_row}
         }
         rms = float(next(iter(self._spectra.values()))[:, ::7].std()) / 2**0.5
-        self._gain = _SPECTRUM_RMS / rms if rms > 0 else 0.0
+        self._gain = fft.spectrum_rms(self._size) / rms if rms > 0 else 0.0
 
     def looks(self, pool: Executor) -> dict[str, Look]:
         width = min(self._size, self._baseband.period_samples)
@@ -157,7 +156,7 @@ def _code_spectra(signal: Signal, prn: int, width: int, size: int) -> Shorts:
     return fft.packed(np.pad(spectra, ((0, 0), ((size - width) // 2,) * 2)))
 
 
-@vector_kernel
+@kernel
 def _tune(spectra: Floats, first: int, size: int, slip: float, gain: float, tuned: Shorts) -> None:
     """A slope in phase moves each block back by the periods that the code has slipped."""
     within = np.empty((2, LANES), np.float32)
