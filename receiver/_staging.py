@@ -16,36 +16,44 @@ _FINISHED, _OUTDATED = ".finished", ".outdated.json"
 
 
 @contextlib.contextmanager
+def writable(folder: Path) -> Iterator[None]:
+    """Tries the folder before long work, and leaves nothing in it that a kill could strand."""
+    is_new = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        yield
+        is_new = False
+    except OSError as error:
+        cause = "it is a file" if folder.is_file() else error.strerror or error
+        raise InputError(f"Cannot write to {folder}: {cause}. Choose another with -o.") from None
+    finally:
+        if is_new:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+
+
+@contextlib.contextmanager
 def staging(folder: Path, replaces: Collection[str] = ()) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` only if the block succeeds.
 
     Files named in `replaces` that the block did not write are then removed, so that the results of
     two runs are never mixed.
     """
-    is_new = not folder.exists()
-    scratch = None
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+    with writable(folder):
         scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
-        yield scratch
-        written = {path.name for path in scratch.iterdir()}
-        for name in written:
-            if (folder / name).is_dir():
-                raise InputError(f"Cannot write {folder / name}: it is a folder. Move it away.")
-        (scratch / _OUTDATED).write_text(json.dumps(sorted(set(replaces) - written)))
-        settle(folder)
-        scratch.rename(folder / _FINISHED)  # the one step from the old set to the new
-        is_new = False
-        settle(folder)
-    except OSError as error:
-        cause = "it is a file" if folder.is_file() else error.strerror or error
-        raise InputError(f"Cannot write to {folder}: {cause}. Choose another with -o.") from None
-    finally:
-        if scratch is not None:
+        try:
+            yield scratch
+            written = {path.name for path in scratch.iterdir()}
+            for name in written:
+                if (folder / name).is_dir():
+                    raise InputError(f"Cannot write {folder / name}: it is a folder. Move it away.")
+            (scratch / _OUTDATED).write_text(json.dumps(sorted(set(replaces) - written)))
+            settle(folder)
+            scratch.rename(folder / _FINISHED)  # the one step from the old set to the new
+            settle(folder)
+        finally:
             shutil.rmtree(scratch, ignore_errors=True)
-        if is_new:
-            with contextlib.suppress(OSError):
-                folder.rmdir()
 
 
 def settle(folder: Path) -> None:

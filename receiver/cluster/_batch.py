@@ -13,7 +13,7 @@ from typing import Any
 from receiver._arrays import Records
 from receiver._errors import InputError
 from receiver._settings import Settings, thread_count
-from receiver._staging import staging
+from receiver._staging import staging, writable
 from receiver.cluster import _tasks as tasks
 from receiver.cluster._tasks import Done, Job, Plan
 from receiver.formats._exports import printable
@@ -47,12 +47,13 @@ def run_batch(
         for pair in zip(paths, folders, strict=True)
     ]
     rows: dict[Job, dict[str, Any]] = {}
-    with staging(folder) as scratch, _client(scheduler, workers) as client:
+    with writable(folder), _client(scheduler, workers) as client:
         for job, outcome in _outcomes(client, jobs):
             rows[job] = _row(job, outcome)
             progress(f"{len(rows)} of {len(jobs)}, {job.path.name}: {rows[job]['message']}")
         table = make_table([rows[job] for job in jobs])
-        write_table(scratch / TABLE, table, exact=True)
+        with staging(folder) as scratch:
+            write_table(scratch / TABLE, table, exact=True)
     return table
 
 

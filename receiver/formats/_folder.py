@@ -1,6 +1,5 @@
 """Writing and reading the result folder."""
 
-import contextlib
 import dataclasses
 import itertools
 import json
@@ -17,7 +16,7 @@ from receiver._arrays import Records
 from receiver._errors import InputError
 from receiver._files import read_text
 from receiver._geodesy import to_ecef
-from receiver._staging import settle, staging
+from receiver._staging import settle, staging, writable
 from receiver.formats import _exports as exports
 from receiver.formats import _navigation_tables as navigation
 from receiver.formats._findings import Findings
@@ -48,21 +47,15 @@ def produce(work: Callable[[], Findings], folder: Path | None, inputs: Iterable[
         if path.name in _FILES and path.resolve() == (folder / path.name).resolve():
             raise InputError(f"The results would replace {path}, an input. Choose another folder.")
     summary = earlier_summary(folder)
-    with (
-        contextlib.suppress(_KeepEarlierError),
-        staging(folder, _files_of(folder, summary)) as scratch,
-    ):
+    with writable(folder):
         findings = work()
+        # Part of a result does not replace a whole one.
         if findings.stopped_s is not None and summary and not summary.get("interrupted"):
-            raise _KeepEarlierError
+            return produce(lambda: findings, folder / "interrupted", inputs)
         result = tabulate(findings)
-        _write(scratch, findings, result)
-        return dataclasses.replace(result, _folder=folder)
-    return produce(lambda: findings, folder / "interrupted", inputs)
-
-
-class _KeepEarlierError(Exception):
-    """Part of a result does not replace a whole one."""
+        with staging(folder, _files_of(folder, summary)) as scratch:
+            _write(scratch, findings, result)
+    return dataclasses.replace(result, _folder=folder)
 
 
 def earlier_summary(folder: Path) -> dict[str, Any] | None:
