@@ -154,6 +154,36 @@ def test_an_outage_is_no_gap(tmp_path, outage_s):
     assert (result.summary["gaps"], len(result.tracks)) == ([], 10)
 
 
+@pytest.mark.parametrize(
+    "shadow",
+    [
+        {"loss_db": 6},
+        {"loss_db": 12},
+        {"satellites": FEW[:4]},
+        {"satellites": FEW[::2], "loss_db": 8},
+    ],
+)
+def test_a_sudden_shadow_is_no_gap(tmp_path, shadow):
+    sky = {"satellites": FEW, "outages": [{"start_s": 0.7, "duration_s": 1} | shadow]}
+    result = receiver.run(simulated(tmp_path, duration_s=1.3, sky=sky).recording, satellites=FEW)
+    assert (result.summary["gaps"], len(result.tracks)) == ([], 10)
+
+
+@pytest.mark.parametrize(("signals", "is_coarse"), [("E1,L1CA", False), ("L1CA", True)])
+def test_coarse_time_gives_the_size_of_a_drop_only_modulo_1_ms(tmp_path, signals, is_coarse):
+    sky = {"satellites": FEW[2:], "cn0_dbhz": 42}
+    made = simulated(tmp_path, duration_s=1.6, sky=sky)
+    np.delete(np.fromfile(made.recording, np.int8), np.s_[6_400_000:6_497_000]).tofile(
+        made.recording
+    )
+    options = {"nav": tmp_path / "sky.nav.rnx", "near": (54, 10), "signals": signals}
+    result = receiver.run(made.recording, satellites=FEW, **options)
+    (gap,) = result.summary["gaps"]
+    assert set(result.fixes["flags"]) == {"coarse_time" * is_coarse}
+    assert gap["modulo_1_ms"] == is_coarse
+    assert gap["samples"] == pytest.approx(500 if is_coarse else 48_500, abs=1)
+
+
 @pytest.fixture(scope="module")
 def quiet(tmp_path_factory):
     front_end = {"format": "cf32_le"}

@@ -56,6 +56,15 @@ _PEER_DB = 10.0  # where all are weak, so is one that is this near to the strong
 _HINT_DOUBT_HZ = 750.0
 
 
+def hinted_search_s(settings: AcquisitionSettings) -> float:
+    """The length of the samples in which a satellite with a hint is sought."""
+    return _depths(settings)[-1].verify_s
+
+
+def _depths(settings: AcquisitionSettings) -> list[_Depth]:
+    return [_SCOUT, _NORMAL] + [_DEEP] * (settings.sensitivity == "high")
+
+
 class Acquisition:
     """The searches of one moment. Dopplers in its arguments are scaled to L1.
 
@@ -75,7 +84,7 @@ class Acquisition:
     ) -> None:
         self._recordings, self._settings, self._pool = recordings, settings, pool
         self._start_s, self._known, self._hints = start_s, list(known), dict(hints or {})
-        self._depths = [_SCOUT, _NORMAL] + [_DEEP] * (settings.sensitivity == "high")
+        self._depths = _depths(settings)
         self._outcomes: dict[tuple[str, str], Detection] = {}
 
     def run(self, wanted: Wanted, effort: Effort = Effort.DEEP) -> list[Detection]:

@@ -37,7 +37,7 @@ _FLAG_WARNINGS = {
     "reduced_ephemeris": "rest on reduced ephemerides, which are good to some 10 m",
     "health_unknown": "use satellites whose health was not received",
     "unchecked": "have no satellite to spare, so a faulty range would go unnoticed",
-    "coarse_time": "have their time from the satellites' motion, and it may be some 20 ms out",
+    "coarse_time": "have their time from the satellites' motion, and it may be 20 to 100 ms out",
     "inconsistent": "have ranges that disagree more than they should",
 }
 
@@ -86,7 +86,7 @@ def gap_rows(gaps: Sequence[Gap], recordings: Sequence[Recording]) -> list[dict[
             "samples": None if math.isnan(gap.missing_s) else round(gap.missing_s * file.rate_hz),
             "modulo_1_ms": not gap.is_whole,
         }
-        for gap in gaps
+        for gap in map(Gap.as_known, gaps)
         if (file := files.get(min(gap.signals)))
     ]
 

@@ -12,7 +12,7 @@ import numpy as np
 from receiver._arrays import Floats
 from receiver._time import WEEK_S, nearest
 from receiver.navigation._decode import FORMATS
-from receiver.navigation._gaps import Gap, find_gaps, missing_before_s
+from receiver.navigation._gaps import Gap, Told, find_gaps, missing_before_s
 from receiver.navigation._message import Cycle, FoundPage, Page, Stamp, find_pages
 from receiver.navigation._repeats import mend_pages
 from receiver.signals._catalogue import SIGNALS
@@ -142,11 +142,11 @@ def _with_gaps(tracks: Sequence[TimedTrack]) -> list[TimedTrack]:
 
 
 def gaps_of(timed: Sequence[TimedTrack]) -> list[Gap]:
-    zeros_ms = [
-        (one.spans[0].period_zero_ms, one.spans[-1].period_zero_ms) if one.spans else None
-        for one in timed
+    told = [
+        Told(s[0].period_zero_ms, s[-1].period_zero_ms, s[0].doubt_s > 0) if s else None
+        for s in (one.spans for one in timed)
     ]
-    return find_gaps([one.track for one in timed], zeros_ms)
+    return find_gaps([one.track for one in timed], told)
 
 
 def _period_of(track: Track, page: FoundPage) -> float:

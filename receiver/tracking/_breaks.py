@@ -22,6 +22,7 @@ HINDSIGHT_S = 0.15
 _STRONG_SNR = 10.0
 _NOISE_PERIODS = 8  # until the noise is known well enough for rows to be compared
 _COLLAPSE = 0.35
+_SHADOW_DB = 2.5  # half of a collapse
 _LEAST_JUMP_CYCLES = 0.08
 _TOGETHER_S = 0.045
 _LONGEST_S = 0.05  # of a row that can tell the moment
@@ -41,30 +42,37 @@ class _Sign(NamedTuple):
 class Break(NamedTuple):
     time_s: float
     doubt_s: float
-    is_proven: bool
-    """Even if the code has stayed in place."""
+    witnesses: list[Tracker]
+    """Whose phase jumped, or whose signal stayed away. Empty, if too few to prove anything."""
 
 
 def find_break(trackers: Sequence[Tracker], after_s: float, before_s: float) -> Break | None:
-    watched = [signs for tracker in trackers if (signs := _signs(tracker, after_s)) is not None]
+    watched = {t: signs for t in trackers if (signs := _signs(t, after_s)) is not None}
     needed = max(min(2, len(watched)), len(watched) / 3, 1)
-    for first in sorted(sign for signs in watched for sign in signs):
+    for first in sorted(sign for signs in watched.values() for sign in signs):
         if first.time_s >= before_s:
             break
-        near = [
-            [s for s in signs if 0 <= s.time_s - first.time_s < _TOGETHER_S] for signs in watched
-        ]
-        signs = [own[0] for own in near if own]
-        jumps = np.array([sign.jump_cycles for sign in signs if sign.jump_cycles])
-        if len(jumps) and abs(np.exp(4j * np.pi * jumps).mean()) > 0.9:
-            signs = [sign for sign in signs if not sign.jump_cycles]  # the oscillator's own doing
-        if len(signs) >= needed:
-            time_s = float(np.median([sign.time_s - sign.row_s / 2 for sign in signs]))
-            proofs = sum(bool(sign.lasts or sign.jump_cycles) for sign in signs)
+        near = {
+            tracker: own[0]
+            for tracker, signs in watched.items()
+            if (own := [s for s in signs if 0 <= s.time_s - first.time_s < _TOGETHER_S])
+        }
+        jumps = np.array([sign.jump_cycles for sign in near.values() if sign.jump_cycles])
+        if len(jumps) and abs(np.exp(4j * np.pi * jumps).mean()) > 0.9:  # the oscillator's doing
+            near = {tracker: sign for tracker, sign in near.items() if not sign.jump_cycles}
+        if len(near) >= needed:
+            witnesses = [tracker for tracker, s in near.items() if s.lasts or s.jump_cycles]
             return Break(
-                time_s, float(np.median([s.row_s for s in signs])), proofs >= max(needed, 2)
+                float(np.median([sign.time_s - sign.row_s / 2 for sign in near.values()])),
+                float(np.median([sign.row_s for sign in near.values()])),
+                witnesses * (len(witnesses) >= max(needed, 2)),
             )
     return None
+
+
+def is_unshadowed(before: Detection | None, after: Detection | None) -> bool:
+    """Whether a search finds a signal as strong as it was. A shadow makes channels collapse too."""
+    return after is not None and (before is None or after.cn0_dbhz > before.cn0_dbhz - _SHADOW_DB)
 
 
 def _signs(tracker: Tracker, after_s: float) -> list[_Sign] | None:

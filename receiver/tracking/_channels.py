@@ -1,16 +1,16 @@
 """The channels of one pass forwards: starting and ending them, and what they show of the files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from receiver._errors import InputError
-from receiver.acquisition._acquire import Acquisition, Effort
+from receiver.acquisition._acquire import Acquisition, Effort, hinted_search_s
 from receiver.acquisition._detection import Detection
 from receiver.acquisition._oscillator import measure_oscillator
 from receiver.recording._recording import Recording
 from receiver.tracking._bands import Bands
-from receiver.tracking._breaks import HINDSIGHT_S, find_break, has_moved
+from receiver.tracking._breaks import HINDSIGHT_S, find_break, has_moved, is_unshadowed
 from receiver.tracking._checkpoint import Progress
 from receiver.tracking._mirror import is_mirrored
 from receiver.tracking._schedule import Schedule, l1_doppler_hz
@@ -108,23 +108,37 @@ class Channels:
         while found := find_break(own := self._on(file), self._judged_s[file], until_s):
             before_s, after_s = found.time_s - found.doubt_s, found.time_s + found.doubt_s
             self._judged_s[file] = after_s + found.doubt_s
-            again = self._seek_again(own, before_s, after_s)
+            again = self._seek(own, before_s, after_s)
             moved = sum(
-                has_moved(t, before_s, d, d.code_start_sample / file.rate_hz) for t, d in again
+                has_moved(t, before_s, d, d.code_start_sample / file.rate_hz)
+                for t, d in again.items()
             )
             if again and (
-                4 * moved >= len(again) or (found.is_proven and 2 * len(again) >= len(own))
+                4 * moved >= len(again) or self._are_there(found.witnesses, before_s, again)
             ):
                 for tracker in own:
                     self._retire(tracker, (found.time_s, found.doubt_s))
-                fresh = list(self.bands.pool.map(self.bands.start, [d for _, d in again]))
+                fresh = list(self.bands.pool.map(self.bands.start, again.values()))
                 self.bands.run(fresh, after_s, self.second + 1)
                 self._active += fresh
         self._judged_s[file] = max(self._judged_s[file], until_s)
 
-    def _seek_again(
-        self, trackers: Sequence[Tracker], before_s: float, after_s: float
-    ) -> list[tuple[Tracker, Detection]]:
+    def _are_there(
+        self, trackers: Sequence[Tracker], before_s: float, again: Mapping[Tracker, Detection]
+    ) -> bool:
+        """Whether the signals that these channels lost are as strong as ever."""
+        if not any(tracker in again for tracker in trackers):
+            return False
+        start_s = max(before_s - hinted_search_s(self.bands.settings.acquisition), 0)
+        earlier = self._seek(trackers, before_s, start_s)
+        return 2 * sum(is_unshadowed(earlier.get(t), again.get(t)) for t in trackers) >= len(
+            trackers
+        )
+
+    def _seek(
+        self, trackers: Sequence[Tracker], before_s: float, start_s: float
+    ) -> dict[Tracker, Detection]:
+        """At the Dopplers that they had before a break."""
         channels = {tracker.trail.channel: tracker for tracker in trackers}
         hints = {t.trail.satellite: l1_doppler_hz(t, before_s) for t in trackers}
         wanted = {
@@ -133,11 +147,10 @@ class Channels:
         }
         bands = self.bands
         search = Acquisition(
-            bands.recordings, bands.settings.acquisition, bands.pool, after_s, (), hints
+            bands.recordings, bands.settings.acquisition, bands.pool, start_s, (), hints
         )
-        return [
-            (channels[d.satellite, d.signal], d) for d in search.run(wanted, Effort.NONE) if d.found
-        ]
+        outcomes = search.run(wanted, Effort.NONE)
+        return {channels[d.satellite, d.signal]: d for d in outcomes if d.found}
 
     def _on(self, file: Recording) -> list[Tracker]:
         return [t for t in self._active if self.bands.file_of[t.signal] is file]
