@@ -140,6 +140,16 @@ def test_fixes_resume_after_dropped_samples(
     assert np.abs(result.fixes["clock_bias_s"]).max() < 1e-4
 
 
+def test_a_jump_of_the_oscillator_is_no_gap(tmp_path):
+    made = simulated(tmp_path, duration_s=2, front_end={"format": "cf32_le"})
+    samples = np.fromfile(made.recording, np.complex64)
+    samples[4_000_000:] *= np.exp(2j * np.pi * 80 / 4e6 * np.arange(4_000_000))
+    samples.tofile(made.recording)
+    result = receiver.run(made.recording, nav=tmp_path / "sky.nav.rnx", near=(54, 10))
+    assert "gap" in {track.ending for track in result.tracks}
+    assert (result.summary["gaps"], len(result.fixes) > 15) == ([], True)
+
+
 def test_both_real_drops_are_reported():
     path = shared("captures/pocketsdr-l1-gaps/L1_20211201_054600_24MHz_I.bin")
     gaps = receiver.run(path, format="ri8", rate_hz=24e6, if_hz=6e6).summary["gaps"]

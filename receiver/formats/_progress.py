@@ -23,7 +23,7 @@ _UNUSED = {
     Use.NO_ACCURACY: "it offers no accuracy prediction",
     Use.NO_TIME_OFFSET: "it needs a valid offset from GPS time, and GPS on the same frequency",
     Use.HEALTH_UNKNOWN: "its health was not received, and enough others are known to be healthy",
-    Use.NO_FIX: "too few satellites agreed on a fix",
+    Use.NO_FIX: "too few satellites agreed on a fix, or they were too close together",
     Use.LOW: "it is below the elevation mask",
     Use.EXCLUDED: "its range disagrees with the others",
 }

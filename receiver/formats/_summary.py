@@ -88,6 +88,8 @@ def gap_rows(gaps: Sequence[Gap], recordings: Sequence[Recording]) -> list[dict[
         }
         for gap in map(Gap.as_known, gaps)
         if (file := files.get(min(gap.signals)))
+        # A jump of the oscillator's frequency can pass for a gap, until the time tells.
+        and not (gap.is_whole and abs(gap.missing_s) * file.rate_hz < 0.5)
     ]
 
 

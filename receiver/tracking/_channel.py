@@ -67,6 +67,8 @@ def track_block(
         _accumulate(state, plan, memory, symbols)
         if state.direction > 0:
             _advance(state)
+        if state.sync_period >= 0 and not plan.has_pilot:
+            _leave_alias(state, plan, memory)
         starts_sync = _synchronise(state, plan)
         if gears.has_whole_row(state, plan, memory):
             _close_loops(state, plan, replica, memory, history[state.row_count])
@@ -169,6 +171,14 @@ def _advance(state: Record) -> None:
     _carry(nco)
     state.subcarrier_samples += state.direction * state.subcarrier_step_samples
     state.period += state.direction
+
+
+@inlined
+def _leave_alias(state: Record, plan: Plan, memory: Memory) -> None:
+    direction = lock.carrier_alias(state, plan, memory.sums[PROMPT])
+    if direction:
+        state.nco.doppler_hz += direction / (2 * plan.locked_periods * plan.period_s)
+        state.phase_lock = 0.0
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Whether a channel is on its signal: C/N0, phase lock, side peaks and symbol synchronisation."""
+"""Whether a channel is on its signal: C/N0, phase lock, false locks and symbol sync."""
 
 import math
 
@@ -14,6 +14,7 @@ _NOISE_MEMORY_S = 1.0
 _PHASE_LOCK_MEMORY_S = 0.1
 _WEAK_PHASE_LOCK_WEIGHT = 0.08  # of each integration
 _SIDE_PEAK_EVIDENCE = 20.0  # in standard deviations of one interval
+_ALIAS_LOG_ODDS = 15.0
 _SYNC_MEMORY_S = 1.0
 _LEAST_SYNC_PERIODS = 24
 _SYNC_LOG_ODDS = 25.0
@@ -77,6 +78,31 @@ def side_peak(state: Record, sums: Complexes, noise_power: float) -> int:
         return 0
     direction = 1 if state.early_side_evidence > state.late_side_evidence else -1
     state.early_side_evidence = state.late_side_evidence = 0.0
+    return direction
+
+
+@inlined
+def carrier_alias(state: Record, plan: Plan, prompt: complex) -> int:
+    """+1 or -1 when the carrier has been shown to lie half a cycle an integration above or below.
+
+    A Costas loop holds there just as well, taking the half cycles for data. But the second half of
+    each sum is then a quarter cycle from the first. `prompt` is the sum so far. Page's test again.
+    """
+    done, half = state.periods_summed % plan.locked_periods, plan.locked_periods // 2
+    if done == half:
+        state.half_prompt = prompt
+    if done or not half:
+        return 0
+    turn = (prompt - state.half_prompt) * state.half_prompt.conjugate()
+    signal, noise = half**2 * max(state.signal_power, 0.0), max(half * state.noise_power, 1.0)
+    weight, most = 2 * signal / (2 * signal + noise) / noise, _ALIAS_LOG_ODDS / 2.5
+    ahead, steady = weight * state.direction * turn.imag, weight * abs(turn.real)
+    state.too_low_evidence = max(state.too_low_evidence + min(ahead - steady, most), 0.0)
+    state.too_high_evidence = max(state.too_high_evidence + min(-ahead - steady, most), 0.0)
+    if max(state.too_low_evidence, state.too_high_evidence) < _ALIAS_LOG_ODDS:
+        return 0
+    direction = 1 if state.too_low_evidence > state.too_high_evidence else -1
+    state.too_low_evidence = state.too_high_evidence = 0.0
     return direction
 
 

@@ -33,6 +33,7 @@ STATE = np.dtype(
         ("phase_sum_cycles", "f8"),
         ("symbol_sum", "f8"),
         ("coherent_power", "f8"),  # summed over its coherent parts
+        ("half_prompt", "c16"),  # of the first half of the present part
         # The loops
         ("gear", "i8"),  # an index into the plan's gears
         ("mean_rate_hzps", "f8"),
@@ -48,6 +49,8 @@ STATE = np.dtype(
         ("early_side_evidence", "f8"),
         ("late_side_evidence", "f8"),
         ("side_moves", "i8"),
+        ("too_low_evidence", "f8"),  # of a carrier that is half a cycle a symbol off
+        ("too_high_evidence", "f8"),
         # Synchronisation
         ("sync_period", "i8"),  # at which the first symbol started, or -1
         ("sync_weight", "f8"),  # of the periods in the scores

@@ -139,6 +139,21 @@ def test_lost_and_rising_satellites_are_found_again(tmp_path):
         assert np.abs(code_errors_m(made, track)).max() < 10
 
 
+@pytest.mark.parametrize("step_hz", [25, -22])
+@pytest.mark.parametrize("cn0_dbhz", [36, 48])
+def test_gps_does_not_lock_25_hz_off_after_an_outage(tmp_path, step_hz, cn0_dbhz):
+    outage = {"start_s": 1, "duration_s": 0.1}
+    sky = {"satellites": ["G15"], "cn0_dbhz": cn0_dbhz, "outages": [outage]}
+    made = simulated(tmp_path, duration_s=2.5, front_end={"format": "cf32_le"}, sky=sky)
+    samples = np.fromfile(made.recording, np.complex64)
+    samples[4_200_000:] *= np.exp(2j * np.pi * step_hz / 4e6 * np.arange(5_800_000))
+    samples.tofile(made.recording)
+    track = track_one(made.recording, acquired(made.recording, satellites=["G15"])["G15"])
+    after = track.history["doppler_hz"][track.trusted & (track.time_s > 1.1)]
+    assert len(after) > 50
+    assert np.abs(after - made.satellites[0]["doppler_hz"] - step_hz).max() < 5
+
+
 def test_whole_code_periods_cut_from_the_file_do_not_pass_unnoticed(tmp_path):
     made = simulated(tmp_path, duration_s=9, sky={"satellites": ["G15"]})
     values = np.fromfile(made.recording, np.int8)
