@@ -131,9 +131,8 @@ class Channels:
             return False
         start_s = max(before_s - hinted_search_s(self.bands.settings.acquisition), 0)
         earlier = self._seek(trackers, before_s, start_s)
-        return 2 * sum(is_unshadowed(earlier.get(t), again.get(t)) for t in trackers) >= len(
-            trackers
-        )
+        as_strong = sum(is_unshadowed(earlier.get(t), again.get(t)) for t in trackers)
+        return 2 * as_strong >= len(trackers)
 
     def _seek(
         self, trackers: Sequence[Tracker], before_s: float, start_s: float

@@ -66,18 +66,16 @@ def is_locked(state: Record, plan: Plan) -> bool:
 def side_peak(state: Record, sums: Complexes, noise_power: float) -> int:
     """+1 or -1 when the main peak has been shown to lie at the very-early or very-late tap.
 
-    On a side peak of a BOC signal one of them beats the prompt. Each excess is added up and never
-    let below zero (Page's test), so it takes as long as the signal's strength requires.
+    On a side peak of a BOC signal one of them beats the prompt.
     """
     prompt = math.sqrt(power(sums[PROMPT]) / noise_power)
     early = math.sqrt(power(sums[VERY_EARLY]) / noise_power)
     late = math.sqrt(power(sums[VERY_LATE]) / noise_power)
-    state.early_side_evidence = max(state.early_side_evidence + min(early - prompt, 4.0), 0.0)
-    state.late_side_evidence = max(state.late_side_evidence + min(late - prompt, 4.0), 0.0)
-    if max(state.early_side_evidence, state.late_side_evidence) < _SIDE_PEAK_EVIDENCE:
-        return 0
-    direction = 1 if state.early_side_evidence > state.late_side_evidence else -1
-    state.early_side_evidence = state.late_side_evidence = 0.0
+    direction, state.early_side_evidence, state.late_side_evidence = _weigh(
+        state.early_side_evidence + min(early - prompt, 4.0),
+        state.late_side_evidence + min(late - prompt, 4.0),
+        _SIDE_PEAK_EVIDENCE,
+    )
     return direction
 
 
@@ -86,7 +84,7 @@ def carrier_alias(state: Record, plan: Plan, prompt: complex) -> int:
     """+1 or -1 when the carrier has been shown to lie half a cycle an integration above or below.
 
     A Costas loop holds there just as well, taking the half cycles for data. But the second half of
-    each sum is then a quarter cycle from the first. `prompt` is the sum so far. Page's test again.
+    each sum is then a quarter cycle from the first. `prompt` is the sum so far.
     """
     done, half = state.periods_summed % plan.locked_periods, plan.locked_periods // 2
     if done == half:
@@ -97,13 +95,24 @@ def carrier_alias(state: Record, plan: Plan, prompt: complex) -> int:
     signal, noise = half**2 * max(state.signal_power, 0.0), max(half * state.noise_power, 1.0)
     weight, most = 2 * signal / (2 * signal + noise) / noise, _ALIAS_LOG_ODDS / 2.5
     ahead, steady = weight * state.direction * turn.imag, weight * abs(turn.real)
-    state.too_low_evidence = max(state.too_low_evidence + min(ahead - steady, most), 0.0)
-    state.too_high_evidence = max(state.too_high_evidence + min(-ahead - steady, most), 0.0)
-    if max(state.too_low_evidence, state.too_high_evidence) < _ALIAS_LOG_ODDS:
-        return 0
-    direction = 1 if state.too_low_evidence > state.too_high_evidence else -1
-    state.too_low_evidence = state.too_high_evidence = 0.0
+    direction, state.too_low_evidence, state.too_high_evidence = _weigh(
+        state.too_low_evidence + min(ahead - steady, most),
+        state.too_high_evidence + min(-ahead - steady, most),
+        _ALIAS_LOG_ODDS,
+    )
     return direction
+
+
+@inlined
+def _weigh(ahead: float, behind: float, enough: float) -> tuple[int, float, float]:
+    """+1, -1 or 0 from the evidence for each side, and the evidence to go on with.
+
+    It is never let below zero (Page's test), so it takes as long as the signal's strength requires.
+    """
+    ahead, behind = max(ahead, 0.0), max(behind, 0.0)
+    if max(ahead, behind) < enough:
+        return 0, ahead, behind
+    return (1 if ahead > behind else -1), 0.0, 0.0
 
 
 @inlined
