@@ -15,9 +15,11 @@ from receiver.models._orbit import (
     rotate_with_earth,
     satellite_state,
 )
+from receiver.models._precise_state import PreciseState, Products
 
 __all__ = [
-    "METRES_PER_TECU", "Combination", "Sky", "atmosphere", "choose_model", "disturbance",
+    "METRES_PER_TECU", "Combination", "PreciseState", "Products", "Sky", "atmosphere",
+    "choose_model", "disturbance",
     "group_delay_s", "line_of_sight", "position_and_clock", "rotate_with_earth", "satellite_state",
     "shell_obliquity",
 ]  # fmt: skip
