@@ -45,6 +45,7 @@ def test_they_open_whole(tmp_path, release, track_count):
     result = receiver.load(tmp_path / "result")
     assert result.summary["gnssrx_version"] == release
     assert (len(result.fixes), len(result.tracks)) == (result.summary["fix"]["count"], track_count)
+    assert np.isnan(columns(result.fixes, "hpl_m", "vpl_m")).all()
     assert result.tables.keys() == {"pages", "ephemerides", "satellites"}
     for name, table in (result.tables | {"fixes": result.fixes}).items():
         assert_holds(table, tmp_path / f"result/{name}.csv")

@@ -137,14 +137,21 @@ def log_warning(text: str) -> None:
     logging.getLogger("receiver").warning("Warning: %s", text)
 
 
-def read_table(path: Path, dtype: np.dtype[Any] | None = None) -> Records:
-    """A table that `write_table` wrote. Without a `dtype`, each column's follows from its cells."""
+def read_table(
+    path: Path, dtype: np.dtype[Any] | None = None, optional: Sequence[str] = ()
+) -> Records:
+    """A table that `write_table` wrote. Without a `dtype`, each column's follows from its cells.
+
+    `optional` columns of the `dtype` are empty if the file lacks them.
+    """
     names = dtype.names if dtype is not None and dtype.names else ()
-    rows = read_rows(path, names)
+    rows = read_rows(path, [name for name in names if name not in optional])
     columns = {}
     for name in names or (rows[0][1] if rows else ("empty",)):
-        cells = np.array([row[name] for _, row in rows], str)
+        cells = np.array([row.get(name, "") for _, row in rows], str)
         kind = dtype[name] if dtype is not None else _kind(name, cells)
+        if kind.kind == "U":
+            kind = np.promote_types(kind, cells.dtype)
         try:
             columns[name] = cells.astype(kind) if kind.kind == "U" else _numbers(cells).astype(kind)
         except ValueError:

@@ -4,6 +4,7 @@
 """
 
 from receiver.observables._observations import (
+    Antenna,
     Channel,
     Observations,
     ReceiverClock,
@@ -22,7 +23,7 @@ from receiver.observables._ranges import (
 )
 
 __all__ = [
-    "Channel", "Column", "Observations", "Ranges", "ReceiverClock", "blank_observations",
-    "choose_combinations", "code_range_m", "form_ranges", "measure_distortion", "observe",
-    "rough_clock", "second_less_first_m",
+    "Antenna", "Channel", "Column", "Observations", "Ranges", "ReceiverClock",
+    "blank_observations", "choose_combinations", "code_range_m", "form_ranges",
+    "measure_distortion", "observe", "rough_clock", "second_less_first_m",
 ]  # fmt: skip

@@ -12,7 +12,7 @@ from receiver.navigation import FORMATS
 from receiver.navigation.records import LeapSeconds
 from receiver.observables._distortion import SUMS, distortion_and_fading, epoch_sums
 from receiver.observables._subcarrier import Resolved, resolve_subcarriers
-from receiver.signals import SIGNALS
+from receiver.signals import BANDS, SIGNALS
 from receiver.support.arrays import Booleans, Floats, Integers, Records, centred_sums, table_of
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS
 from receiver.support.gps_time import WEEK_S
@@ -30,6 +30,15 @@ _ECHO_TABLES = ("echo_m", "distortion_m", "fading")
 class Channel(NamedTuple):
     satellite: str
     signal: str
+
+
+class Antenna(NamedTuple):
+    name: str = ""
+    """Type and radome, in the 20 columns that RINEX and ANTEX give them."""
+    up_m: float = 0.0
+    """This and the rest lead from the marker to the antenna's reference point."""
+    east_m: float = 0.0
+    north_m: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +68,9 @@ class Observations:
     """From the header of the file that they came from."""
     _warnings: tuple[str, ...] = ()
     """Of the blemishes in that file."""
+    _antenna: Antenna = field(default=Antenna(), kw_only=True)
+    _codes: tuple[str, ...] = field(default=(), kw_only=True)
+    """RINEX's name for each channel's pseudorange, such as 1C: the commonest, if it changes."""
     echo_m: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
     """What echoes were found to add, which the pseudorange no longer holds."""
     distortion_m: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
@@ -67,6 +79,9 @@ class Observations:
     """The standard deviation of the signal's power over its mean (the S4 index)."""
 
     def __post_init__(self) -> None:
+        if len(self._codes) != len(self.channels):
+            codes = (BANDS[s].rinex_codes[0] if s in BANDS else "" for _, s in self.channels)
+            object.__setattr__(self, "_codes", tuple(codes))
         for name in _ECHO_TABLES:
             if getattr(self, name).shape != self.pseudorange_m.shape:
                 object.__setattr__(self, name, np.full(self.pseudorange_m.shape, np.nan, "f4"))
@@ -86,13 +101,31 @@ class Observations:
 
     def select(self, signals: Sequence[str] = (), satellites: Sequence[str] = ()) -> Self:
         """Only these signals and satellites; all, where none are named."""
-        kept = [
-            index
-            for index, (satellite, signal) in enumerate(self.channels)
-            if (not signals or signal in signals) and (not satellites or satellite in satellites)
-        ]
-        tables = {name: getattr(self, name)[:, kept] for name in _TABLES + _ECHO_TABLES}
-        return replace(self, channels=tuple(self.channels[k] for k in kept), **tables)
+        return self._take(slice(None), columns_of(self.channels, signals, satellites))
+
+    def _part(self, epochs: slice) -> Self:
+        """These epochs, with only the channels that have a range in them."""
+        has_range = np.isfinite(self.pseudorange_m[epochs]).any(axis=0)
+        return self._take(epochs, np.flatnonzero(has_range).tolist())
+
+    def _take(self, epochs: slice, columns: list[int]) -> Self:
+        return replace(
+            self,
+            time_s=self.time_s[epochs],
+            channels=tuple(self.channels[k] for k in columns),
+            _codes=tuple(self._codes[k] for k in columns),
+            **{name: getattr(self, name)[epochs, columns] for name in _TABLES + _ECHO_TABLES},
+        )
+
+
+def columns_of(
+    channels: Sequence[Channel], signals: Sequence[str], satellites: Sequence[str]
+) -> list[int]:
+    return [
+        index
+        for index, (satellite, signal) in enumerate(channels)
+        if (not signals or signal in signals) and (not satellites or satellite in satellites)
+    ]
 
 
 def blank_observations(

@@ -53,9 +53,11 @@ FIX = np.dtype(
         ("iono_disturbed", "f8"),
         ("excluded", "U48"),
         ("flags", "U72"),
+        ("hpl_m", "f8"),
+        ("vpl_m", "f8"),
     ]
 )
-"""The columns of fixes.csv."""
+"""The columns of fixes.csv, in the order that releases added them. Texts widen where they must."""
 
 
 @dataclass(frozen=True)

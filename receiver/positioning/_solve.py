@@ -16,7 +16,7 @@ from receiver.positioning._states import STATE, satellite_states
 from receiver.positioning._static import StaticPosition, best_position
 from receiver.positioning._tec import slant_tec
 from receiver.settings import PositionSettings
-from receiver.support.arrays import Floats, Integers, Records
+from receiver.support.arrays import Floats, Integers, Records, with_texts
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS, to_enu, to_geodetic
 from receiver.support.gps_time import WEEK_S
 
@@ -120,6 +120,7 @@ def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: f
     table["pdop"], table["hdop"], table["vdop"] = np.sqrt([east + north + up, east + north, up])
     sigmas_m = np.sqrt(_local_variances(result.covariance_m2[good], lat_deg, lon_deg))
     table["sigma_east_m"], table["sigma_north_m"], table["sigma_up_m"] = sigmas_m
+    table["hpl_m"] = table["vpl_m"] = np.nan
 
     table["modip_region"], table["iono_disturbed"] = (
         x[good] for x in disturbance(result.sky, data)
@@ -130,10 +131,12 @@ def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: f
     models, flags = np.array(result.models), np.array(list(result.flags))
     raised = np.column_stack(list(result.flags.values()))[good]
     table["satellites"] = np.count_nonzero(use == Use.USED, axis=1)
-    table["iono"] = [" ".join(sorted(set(models[row == Use.USED]))) for row in use]
-    table["excluded"] = [" ".join(names[row == Use.EXCLUDED]) for row in use]
-    table["flags"] = [" ".join(flags[row]) for row in raised]
-    return table
+    return with_texts(
+        table,
+        iono=[" ".join(sorted(set(models[row == Use.USED]))) for row in use],
+        excluded=[" ".join(names[row == Use.EXCLUDED]) for row in use],
+        flags=[" ".join(flags[row]) for row in raised],
+    )
 
 
 def _clock_s(ranges: Ranges, result: Estimate, system: str) -> Floats:

@@ -41,6 +41,7 @@ from receiver.support.files import read_text
 from receiver.support.geodesy import to_ecef
 from receiver.tracking import HISTORY, Track, in_turn
 
+_LATER_COLUMNS = ("hpl_m", "vpl_m")  # which fixes.csv of 0.2.0 lacks
 _TRACK_ARRAYS = ("history", "symbols", "shape")
 _TRACK_COLUMNS = ("satellite", "signal", "rate_hz", "start_sample", "ending")
 
@@ -152,7 +153,7 @@ def load(folder: Path) -> Result:
     files = files_of(folder, summary)
     tables = {name: read_table(folder / f"{name}.csv") for name in TABLES if f"{name}.csv" in files}
     is_solved = summary["command"] != "decode"
-    fixes = read_table(folder / "fixes.csv", FIX) if is_solved else np.zeros(0, FIX)
+    fixes = read_table(folder / "fixes.csv", FIX, _LATER_COLUMNS) if is_solved else np.zeros(0, FIX)
     diagnostics = _read_arrays(folder / "diagnostics.npz") if is_solved else {}
     # Snapshot fixes need no tracks.
     entries = [entry for one in summary["satellites"].values() for entry in one["signals"].values()]

@@ -1,5 +1,6 @@
 """Short names for array types, and small array helpers."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,20 @@ def table_of(**columns: NDArray[Any]) -> Records:
     for name, values in columns.items():
         table[name] = values
     return table
+
+
+def with_texts(table: Records, **columns: Sequence[str]) -> Records:
+    """A copy with these text columns set, and widened so that no text is cut short."""
+    texts = {name: np.array(values, str) for name, values in columns.items()}
+    wide = table.astype(
+        [
+            (name, np.promote_types(kind, texts[name].dtype) if name in texts else kind)
+            for name, kind in table.dtype.descr
+        ]
+    )
+    for name, values in texts.items():
+        wide[name] = values
+    return wide
 
 
 def window_sums(values: NDArray[Any], first: Integers, stop: Integers) -> Floats:

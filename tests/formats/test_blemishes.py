@@ -144,6 +144,29 @@ def test_each_satellite_and_epoch_has_its_best_code(read, version, names):
     assert o.slip[1].tolist() == [False, True, False, False]
 
 
+def test_the_commonest_code_and_the_antenna_stay_with_a_part(read):
+    a, b, c = RANGE_M + np.arange(3)
+    o = read(
+        header(
+            3,
+            "C1C C2W C2L",
+            labelled(f"{'123':20}TRM59800.00     SCIS", "ANT # / TYPE"),
+            labelled(f"{0.25:14.4f}{0.5:14.4f}{-1:14.4f}", "ANTENNA: DELTA H/E/N"),
+        ),
+        epoch(3, 0, (a, b, c), (a, b, c)),
+        epoch(3, 1, (0, 0, c), (0, b, c)),
+        epoch(3, 2, (0, 0, c), (a, b, c)),
+    )
+    assert o._codes == ("1C", "2L", "1C", "2W")
+    assert o.select(["L2"])._codes == ("2L", "2W")
+    part = o._part(slice(1, 2))
+    assert (part.channels, part._codes) == (o.channels[1::2], ("2L", "2W"))
+    assert (part.time_s.tolist(), part.pseudorange_m.tolist()) == ([1], [[c, b]])
+    assert part._antenna == ("TRM59800.00     SCIS", 0.25, 0.5, -1)
+    assert read(start(3), plain(3, 0))._antenna == ("", 0, 0, 0)
+    assert set(observed(nominal_constellation(NOON_S), "E5a,L1CA")._codes) == {"5Q", "1C"}
+
+
 @pytest.mark.parametrize(
     ("version", "content", "label", "factors"),
     [

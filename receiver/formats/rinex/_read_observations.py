@@ -15,13 +15,14 @@ from receiver.formats.rinex._text import (
     Blemishes,
     Header,
     Line,
+    read_antenna,
     read_leap,
     read_rinex,
 )
 from receiver.navigation.records import LeapSeconds
 from receiver.navigation.utc import tabled_leap_seconds
 from receiver.observables import Channel, Observations, blank_observations
-from receiver.signals import Band
+from receiver.signals import BANDS, Band
 from receiver.support.errors import InputError
 
 _POWER_FAILURE, _CYCLE_SLIP_RECORDS = 1, 6
@@ -74,7 +75,10 @@ def read_observations(path: Path, bands: Sequence[Band]) -> Observations:
     middle_s = sorted(epochs)[len(epochs) // 2][0]
     leap = read_leap(header, middle_s, blemishes)
     result = _tabulate({_in_gps_time(time, header, leap): one for time, one in epochs.items()})
-    return replace(result, _leap_seconds=leap, _warnings=tuple(blemishes.warnings()))
+    antenna = read_antenna(header, blemishes)
+    return replace(
+        result, _leap_seconds=leap, _antenna=antenna, _warnings=tuple(blemishes.warnings())
+    )
 
 
 def _in_gps_time(time: Time, header: Header, leap: LeapSeconds | None) -> Time:
@@ -100,6 +104,7 @@ def _tabulate(epochs: dict[Time, dict[Channel, _Values]]) -> Observations:
 
     result = blank_observations(origin_s, time_s[0], time_s, sorted(rows))
     tables = result.pseudorange_m, result.carrier_cycles, result.doppler_hz, result.cn0_dbhz
+    codes = []
     for column, channel in enumerate(result.channels):
         at, *columns, lock, source = np.array(rows[channel]).T
         at, lock = at.astype(int), lock.astype(int)
@@ -108,7 +113,9 @@ def _tabulate(epochs: dict[Time, dict[Channel, _Values]]) -> Observations:
         # Each code has a bias of its own, so a change of code ends the arc.
         result.slip[at, column] = lock & 1 | (np.diff(source, prepend=source[0]) != 0)
         result.half_cycle[at, column] = lock & 2
-    return result
+        attribute = np.bincount(source.astype(int) >> 8).argmax()
+        codes.append(BANDS[channel.signal].rinex_codes[0][0] + chr(attribute))
+    return replace(result, _codes=tuple(codes))
 
 
 def _epochs(

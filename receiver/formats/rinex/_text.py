@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from receiver.navigation.records import LeapSeconds
 from receiver.navigation.utc import tabled_leap_seconds
+from receiver.observables import Antenna
 from receiver.support.errors import InputError
 from receiver.support.files import read_text
 from receiver.support.gps_time import DAY_S, LEAP_DATES, WEEK_S, nearest, seconds_of
@@ -158,6 +159,15 @@ def _expand(path: Path, text: str, blemishes: Blemishes) -> str:
         if b"END OF HEADER" not in done.stdout:
             blemishes.refuse()
     return done.stdout.decode("latin-1").replace("\r\n", "\n")
+
+
+def read_antenna(header: Header, blemishes: Blemishes) -> Antenna:
+    name = next((line.text[20:40] for line in header.lines["ANT # / TYPE"]), "")
+    name = name if name.strip() else ""
+    for line in header.lines["ANTENNA: DELTA H/E/N"]:
+        with blemishes.record():
+            return Antenna(name, *(line.real(start, 14) for start in (0, 14, 28)))
+    return Antenna(name)
 
 
 def read_leap(header: Header, time_s: int, blemishes: Blemishes) -> LeapSeconds | None:
