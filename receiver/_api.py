@@ -138,7 +138,7 @@ def batch(
         raise InputError("--piece must be at least 10 seconds, and --workers from 1 to 1024.")
     told = progress or (lambda text: None)
     with results.claim_results(
-        Path(output), "", [*paths, *settings.nav, *_config(options)], force
+        Path(output), "", [*paths, *settings.navigation_files(), *_config(options)], force
     ) as held:
         return pipeline.run_batch(paths, held, settings, scheduler, workers, piece_s, told)
 
@@ -207,17 +207,28 @@ def observe(tracks: Sequence[Track], nav: Navigation = (), **options: Any) -> Ob
 
 def solve(
     observations: Observations | File,
-    nav: Navigation,
+    nav: Navigation | None = None,
     output: File | None = None,
     *,
     force: bool = False,
     **options: Any,
 ) -> Result:
-    """Fixes from observations or a RINEX file, with what `decode` gave or navigation files."""
+    """Fixes from observations or a RINEX file, with what `decode` gave or navigation files.
+
+    With orbits among the files of `precise`, it needs no `nav`.
+    """
+    if nav is None:
+        settings = settings_from(options)
+        if not (nav := settings.nav) and not settings.precise:
+            raise InputError(
+                "There are no orbits to solve with. Give a RINEX navigation file with --nav"
+                + (", which HAS corrects." if settings.has else ", or an SP3 file with --precise.")
+            )
     data, paths = _navigation(nav)
     settings = settings_from(options | {"nav": paths})
     source = observations if isinstance(observations, Observations) else Path(observations)
-    inputs = [*paths, *_config(options), *([source] if isinstance(source, Path) else [])]
+    inputs = [*settings.navigation_files(), *_config(options)]
+    inputs += [source] if isinstance(source, Path) else []
     work = partial(pipeline.solve_observations, source, data, settings)
     return results.produce(work, _path(output), inputs, "solve", force)
 

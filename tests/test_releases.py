@@ -99,7 +99,8 @@ def by_position(arguments):
 def test_every_call_of_0_2_0_still_binds_the_same_arguments(promised):
     today = interface()["arguments"]
     for name, then in promised["arguments"].items():
-        now = today[name]
+        # An argument that had to be given may gain a default.
+        now = [bare if (bare := text.split(" = ")[0]) in then else text for text in today[name]]
         assert [text for text in now if text in then] == then, name
         assert by_position(now)[: len(by_position(then))] == by_position(then), name
         assert all(" = " in text or " var_" in text for text in now if text not in then), name
@@ -116,7 +117,8 @@ def test_the_commands_of_0_2_0_keep_their_flags(promised):
     today = interface()["commands"]
     for name, then in promised["commands"].items():
         now = today[name]
-        assert {flag: now.get(flag) for flag in then} == then, name
+        for flag, text in then.items():  # one that had to be given may become optional
+            assert now.get(flag) in (text, text.replace("required=True", "required=False")), flag
         assert not any("required=True" in now[flag] for flag in now.keys() - then.keys()), name
         words = [[flag for flag in flags if flag[0] != "-"] for flags in (then, now)]
         assert words[1][: len(words[0])] == words[0], name

@@ -123,6 +123,11 @@ motion = _together(
         help="static gives one best position.  [default: kinematic]",
     ),
     click.option(
+        "--estimator",
+        type=_choice("trajectory", "epoch"),
+        help="epoch solves each epoch alone.  [default: trajectory]",
+    ),
+    click.option(
         "--causal/--no-causal", default=None, help="Use only what a live receiver would have known."
     ),
 )
@@ -142,20 +147,29 @@ as_json = click.option(
 )
 
 
-def nav(required: bool = False) -> Decorator:
+def _files(flag: str, text: str, required: bool = False) -> Decorator:
     def expand(context: click.Context, option: click.Parameter, given: tuple[Path, ...]) -> Any:
         return tuple(match for path in given for match in matches(path)) or None
 
-    text = "RINEX navigation file. May be repeated."
     return click.option(
-        "--nav",
+        flag,
         type=PATH,
         multiple=True,
         required=required,
         callback=expand,
         metavar="FILE",
-        help=text,
+        help=f"{text} May be repeated.",
     )
+
+
+def nav(required: bool = False) -> Decorator:
+    return _files("--nav", "RINEX navigation file.", required)
+
+
+precise = _files("--precise", "For PPP: SP3 orbits, RINEX clocks, Bias-SINEX or ANTEX.")
+has = click.option(
+    "--has", type=PATH, metavar="PAGES", help="For PPP: a CSV file of Galileo's E6 pages."
+)
 
 
 def output(metavar: str, text: str, **more: Any) -> Decorator:
@@ -170,4 +184,4 @@ truth = click.option(
     help="For the report: the true place, or a CSV file of the true path.",
 )
 report = _together(click.option("--report", is_flag=True, help="Write report.html too."), truth)
-run = _together(recording, selection, iono, nav(), date, hints, motion, sensitivity)
+run = _together(recording, selection, iono, nav(), precise, date, hints, motion, sensitivity)

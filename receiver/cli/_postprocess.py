@@ -29,7 +29,9 @@ def decode(pages: Path, message: str, output: Path, force: bool, as_json: bool) 
 
 @click.command()
 @click.argument("observations", metavar="OBS", type=options.PATH)
-@options.nav(required=True)
+@options.nav()
+@options.precise
+@options.has
 @options.output("DIR", "The result folder.")
 @options.signals("E1, E5a, E5b, E5, E6, L1CA, L2, L5.  [default: all in the file]")
 @options.satellites

@@ -27,9 +27,8 @@ def deliver(
 
     # Read before the work starts, so that a mistake in it costs no time.
     known = None if truth is None else formats.read_truth(truth)
-    paths = [
-        Path(name) for name in (*inputs, *(given["nav"] or ()), given["config"], truth) if name
-    ]
+    files = *(given["nav"] or ()), *(given["precise"] or ()), given.get("has"), given["config"]
+    paths = [Path(name) for name in (*inputs, *files, truth) if name]
     also = [results.names.REPORT] * report
     with (
         pipeline.claim_run(output, paths, force, also)

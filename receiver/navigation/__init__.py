@@ -3,7 +3,7 @@
 `FORMATS` describes each message, and each system has a folder of its own.
 """
 
-from receiver.navigation import records, selection, utc
+from receiver.navigation import precise, records, selection, utc
 from receiver.navigation._broadcast import Broadcast
 from receiver.navigation._causal import as_received
 from receiver.navigation._decode import FORMATS, SENDERS, decode_pages
@@ -14,5 +14,6 @@ from receiver.navigation.galileo._services import service_records
 
 __all__ = [
     "FORMATS", "SENDERS", "Broadcast", "FoundPage", "NavigationData", "Page", "Stamp",
-    "as_received", "decode_pages", "pages_in", "records", "selection", "service_records", "utc",
+    "as_received", "decode_pages", "pages_in", "precise", "records", "selection", "service_records",
+    "utc",
 ]  # fmt: skip

@@ -19,6 +19,7 @@ def as_received(data: NavigationData) -> Iterator[tuple[NavigationData, float]]:
     What came from files is there from the start.
     """
     known = data.filed.copy() if data.filed else NavigationData()
+    known.precise = data.precise
     adders: list[tuple[Callable[[Any], None], Any]] = [
         *((known.add_ephemeris, sets) for sets in data.ephemerides.values()),
         *((known.add_ephemeris, sets) for sets in data.reduced.values()),

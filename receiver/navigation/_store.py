@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from receiver.navigation.precise import PreciseData
 from receiver.navigation.records import (
     Almanac,
     BroadcastField,
@@ -42,6 +43,7 @@ class NavigationData:
     leap_seconds: list[LeapSeconds] = field(default_factory=list)
     integrity: list[IntegritySupport] = field(default_factory=list)
     fields: list[BroadcastField] = field(default_factory=list)
+    precise: PreciseData | None = field(default=None, compare=False, repr=False)
     filed: "NavigationData | None" = field(default=None, compare=False, repr=False)
     """The part that came from files."""
     warnings: list[str] = field(default_factory=list, compare=False, repr=False)
@@ -49,7 +51,7 @@ class NavigationData:
 
     def copy(self) -> "NavigationData":
         """With lists of its own. The records in them never change."""
-        other = NavigationData(filed=self.filed, warnings=list(self.warnings))
+        other = NavigationData(precise=self.precise, filed=self.filed, warnings=list(self.warnings))
         for name in [one.name for one in dataclasses.fields(self) if one.compare]:
             if isinstance(values := getattr(self, name), dict):
                 getattr(other, name).update({key: copy.copy(v) for key, v in values.items()})

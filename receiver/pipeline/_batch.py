@@ -41,10 +41,8 @@ def run_batch(
 ) -> Records:
     # Workers have folders of their own to work in, and a core each.
     paths = list(dict.fromkeys(path.absolute() for path in paths))
-    changes = {
-        "nav": tuple(path.absolute() for path in settings.nav),
-        "threads": settings.threads or 1,
-    }
+    settings = settings.with_files_in(Path.cwd())
+    changes = {"threads": settings.threads or 1}
     folders = _folders(paths, held.folder.absolute())
     jobs = [
         Job(*pair, settings.model_copy(update=changes), piece_s, held.force)

@@ -24,7 +24,6 @@ from receiver.channels import (
     job_name,
     join_pieces,
 )
-from receiver.formats import read_navigation
 from receiver.pipeline._receive import track_cleaned
 from receiver.pipeline._run import checked_navigation, run
 from receiver.pipeline._saving import claim_run, foreign_checkpoints, prepare_checkpoints, save_run
@@ -79,7 +78,9 @@ def receipt_of(folder: Path) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def claim_job(job: Job) -> Iterator[Claim]:
-    with claim_run(job.folder, [job.path, *job.settings.nav], job.force, [RECEIPT]) as held:
+    with claim_run(
+        job.folder, [job.path, *job.settings.navigation_files()], job.force, [RECEIPT]
+    ) as held:
         held.refuse(foreign_checkpoints(job.folder / _PIECES))
         yield held
 
@@ -145,7 +146,7 @@ def finish(plan: Plan, awaited: object = None) -> Done:
     def work() -> Findings:
         tracks, joins_s = join_pieces(pieces(), job.folder)
         tracked = Tracked(recordings, [searches[key] for key in sorted(searches)], tracks, None)
-        data = read_navigation(job.settings.nav)
+        data = checked_navigation(recordings, job.settings)
         found = run(recordings, data, job.settings, RunOptions(scratch=job.folder), tracked)
         return _with_joins(found, joins_s)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from receiver.formats import read_observations, read_pages
 from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations, choose_combinations
+from receiver.pipeline._products import with_products
 from receiver.pipeline._start import stated_start
 from receiver.positioning import observe_on_time, solve, time_by_orbits
 from receiver.results import Findings
@@ -57,6 +58,7 @@ def observe_tracks(
 def solve_observations(
     source: Observations | Path, data: NavigationData, settings: Settings
 ) -> Findings:
+    data = with_products(data, settings)
     bands = named(BANDS, settings.signals or list(BANDS))
     name = str(source) if isinstance(source, Path) else ""
     observations = read_observations(source, bands) if isinstance(source, Path) else source

@@ -15,6 +15,7 @@ from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations
 from receiver.pipeline._fallback import fill_with_snapshots
 from receiver.pipeline._postprocess import check_iono
+from receiver.pipeline._products import with_products
 from receiver.pipeline._receive import acquire_and_track, advise, wanted_satellites
 from receiver.pipeline._start import Start, stated_start
 from receiver.positioning import (
@@ -44,7 +45,7 @@ def run(
     run_options: RunOptions,
     tracked: Tracked | None = None,
 ) -> Findings:
-    """`filed` is what `--nav` holds. Given what is already `tracked`, it goes on from there."""
+    """`filed` is what the files hold. Given what is already `tracked`, it goes on from there."""
     data, position = filed.copy(), settings.position
     start = stated_start(recordings[0].settings, filed)
 
@@ -135,5 +136,6 @@ def _with_advice(found: Findings, recording: Recording, tracked: Tracked) -> Fin
 
 def checked_navigation(recordings: Sequence[Recording], settings: Settings) -> NavigationData:
     """What a run needs besides samples. A fault in it should not wait for the tracking."""
-    check_iono(settings, [signal.name for recording in recordings for signal in recording.signals])
-    return read_navigation(settings.nav)
+    signals = [signal.name for recording in recordings for signal in recording.signals]
+    check_iono(settings, signals)
+    return with_products(read_navigation(settings.nav), settings, signals)

@@ -54,7 +54,7 @@ def save_run(
 
     if folder is None:
         return produce(work, None, ())
-    inputs = *inputs, *(file.path for file in recordings), *settings.nav
+    inputs = *inputs, *(file.path for file in recordings), *settings.navigation_files()
     with claim_run(folder, inputs, force) as held:
         result = produce(work, folder, ())
         if not result.summary["interrupted"]:

@@ -66,6 +66,7 @@ class PositionSettings(Section):
     smoothing_s: float = Field(default=100, ge=0, le=86400)
     dual_smoothing_s: float = Field(default=7200, ge=0, le=86400)
     motion: Literal["kinematic", "static"] = "kinematic"
+    estimator: Literal["trajectory", "epoch"] = "trajectory"
     causal: bool = False
     allow_no_accuracy: bool = False
     near: tuple[float, float] | None = None
@@ -78,6 +79,8 @@ class Settings(Section):
     signals: tuple[str, ...] = ()
     satellites: tuple[str, ...] = ()
     nav: tuple[Path, ...] = ()
+    precise: tuple[Path, ...] = ()
+    has: Path | None = None
     threads: int | None = Field(default=None, ge=1, le=1024)
     recording: RecordingSettings = RecordingSettings()
     files: tuple[RecordingSettings, ...] = ()
@@ -86,11 +89,22 @@ class Settings(Section):
     tracking: TrackingSettings = TrackingSettings()
     position: PositionSettings = PositionSettings()
 
+    def navigation_files(self) -> list[Path]:
+        """The inputs besides samples or observations."""
+        return [*self.nav, *self.precise, *filter(None, [self.has])]
 
+    def with_files_in(self, folder: Path) -> Self:
+        """With those that have relative names taken to lie in `folder`."""
+        lists = {name: tuple(folder / one for one in getattr(self, name)) for name in _FILE_LISTS}
+        moved = lists | {"has": self.has and folder / self.has}
+        return self.model_copy(update={name: paths for name, paths in moved.items() if paths})
+
+
+_FILE_LISTS = "nav", "precise"
 _SHORT_NAMES = {
     "recording": tuple(RecordingSettings.model_fields),
     "acquisition": ("sensitivity",),
-    "position": ("iono", "motion", "causal", "near"),
+    "position": ("iono", "motion", "estimator", "causal", "near"),
 }
 
 
@@ -114,8 +128,8 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
         read = read_as_settings if path.suffix.lower() == ".conf" else read_toml
         saved = validate(Settings, read(path), str(path))
         # Files that a settings file names lie beside it, wherever it is used from.
-        nav = {"nav": [path.parent / name for name in saved.nav] or None}
-        values = overlay(values, saved.model_dump(exclude_unset=True) | nav)
+        stated = saved.with_files_in(path.parent).model_dump(exclude_unset=True)
+        values = overlay(values, stated | {name: stated.get(name) or None for name in _FILE_LISTS})
     flags = {name: "--" + re.sub("_(hz|s|bytes)$", "", name) for name in given}
     if (time := given.pop("time", None)) is not None:  # a date, but to the second
         date = validate(RecordingSettings, {"date": given.get("date")}, "--date").date
@@ -123,15 +137,22 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
             given["date"] = parse_utc(time, date)
         except ValueError as error:
             raise InputError(f"--time cannot be {str(time)!r}: {error}.") from None
-    if isinstance(given.get("nav"), str | os.PathLike):
-        given["nav"] = [given["nav"]]
+    for name in _FILE_LISTS:
+        if isinstance(given.get(name), str | os.PathLike):
+            given[name] = [given[name]]
     short = {
         section: {name: given.pop(name) for name in names if name in given}
         for section, names in _SHORT_NAMES.items()
     }
     values = overlay(values, given)
     values["files"] = _spread(short["recording"], values.get("files", ()))
-    return validate(Settings, overlay(values, short), "Options", flags)
+    settings = validate(Settings, overlay(values, short), "Options", flags)
+    if settings.position.estimator == "epoch" and (settings.precise or settings.has):
+        raise InputError(
+            f"--estimator epoch cannot use --{'precise' if settings.precise else 'has'}: precise "
+            "point positioning follows the carrier from epoch to epoch. Leave out one of the two."
+        )
+    return settings
 
 
 def _spread(options: dict[str, Any], files: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -1,0 +1,1 @@
+"""Precise products: SP3 orbits, RINEX clocks, Bias-SINEX and ANTEX."""

@@ -1,0 +1,29 @@
+"""Precise files and HAS pages: reading them, and telling the user what they lack."""
+
+from collections.abc import Sequence
+
+from receiver.formats import read_pages, read_precise
+from receiver.navigation import NavigationData, decode_pages
+from receiver.settings import Settings
+from receiver.signals import SIGNALS, Message
+from receiver.support.errors import InputError
+
+
+def with_products(
+    data: NavigationData, settings: Settings, tracked: Sequence[str] = ()
+) -> NavigationData:
+    """`data` with what `--precise` and `--has` hold. `tracked` signals may bring HAS as well."""
+    if not (settings.precise or settings.has):
+        return data
+    data = data.copy()
+    if settings.has:
+        decode_pages(read_pages(settings.has, Message.CNAV, data.warnings.append), data)
+    if settings.precise:
+        data.precise = read_precise(settings.precise, data.warnings.append)
+        may_have_has = settings.has or any(SIGNALS[s].message == Message.CNAV for s in tracked)
+        if not (data.precise.orbits or may_have_has):
+            raise InputError(
+                "The files of --precise hold no orbits. Add the SP3 file of that day, or "
+                "Galileo HAS pages with --has."
+            )
+    return data
