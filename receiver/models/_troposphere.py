@@ -5,7 +5,7 @@ import numpy as np
 from receiver.support.arrays import Floats
 from receiver.support.gps_time import calendar_of
 
-_LATITUDES_DEG = (15, 30, 45, 60, 75)
+LATITUDES_DEG = (15, 30, 45, 60, 75)
 # At sea level and at each latitude: the yearly mean, and the amplitude of the seasons.
 _PRESSURE_HPA = (1013.25, 1017.25, 1015.75, 1011.75, 1013.00), (0, -3.75, -2.25, -1.75, -0.50)
 _TEMPERATURE_K = (299.65, 294.15, 283.15, 272.15, 263.65), (0, 7.00, 11.00, 15.00, 14.50)
@@ -22,12 +22,22 @@ _GRAVITY_MPS2 = 9.80665
 ZENITH_ERROR_M = 0.12
 
 
-def zenith_delay_m(time_s: int, lat_deg: Floats, height_m: Floats) -> Floats:
+def winter(time_s: int, lat_deg: Floats) -> Floats:
+    """1 on the coldest day of the year, and -1 on the warmest."""
     coldest_day = np.where(lat_deg < 0, 211, 28)
-    winter = np.cos(2 * np.pi * (calendar_of(time_s).timetuple().tm_yday - coldest_day) / 365.25)
+    return np.cos(2 * np.pi * (calendar_of(time_s).timetuple().tm_yday - coldest_day) / 365.25)
+
+
+def zenith_delay_m(time_s: int, lat_deg: Floats, height_m: Floats) -> Floats:
+    return np.add(*zenith_delays_m(time_s, lat_deg, height_m))
+
+
+def zenith_delays_m(time_s: int, lat_deg: Floats, height_m: Floats) -> tuple[Floats, Floats]:
+    """The dry part and the wet part. Both are zero above the atmosphere."""
+    season = winter(time_s, lat_deg)
     pressure, temperature, vapour, lapse, vapour_lapse = (
-        np.interp(abs(lat_deg), _LATITUDES_DEG, mean)
-        - np.interp(abs(lat_deg), _LATITUDES_DEG, amplitude) * winter
+        np.interp(abs(lat_deg), LATITUDES_DEG, mean)
+        - np.interp(abs(lat_deg), LATITUDES_DEG, amplitude) * season
         for mean, amplitude in (
             _PRESSURE_HPA,
             _TEMPERATURE_K,
@@ -41,7 +51,7 @@ def zenith_delay_m(time_s: int, lat_deg: Floats, height_m: Floats) -> Floats:
     wet_m /= _MEAN_GRAVITY_MPS2 * (vapour_lapse + 1) - lapse * _GAS_CONSTANT
     cooling = np.maximum(1 - lapse * np.maximum(height_m, -1000) / temperature, 0)
     power = _GRAVITY_MPS2 / (_GAS_CONSTANT * lapse)
-    return dry_m * cooling**power + wet_m * cooling ** ((vapour_lapse + 1) * power - 1)
+    return dry_m * cooling**power, wet_m * cooling ** ((vapour_lapse + 1) * power - 1)
 
 
 def obliquity(elevation_deg: Floats) -> Floats:

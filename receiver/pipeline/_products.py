@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from receiver.formats import read_pages, read_precise
+from receiver.models.precise import product_warnings
 from receiver.navigation import NavigationData, decode_pages
+from receiver.observables import Observations
 from receiver.settings import Settings
 from receiver.signals import SIGNALS, Message
 from receiver.support.errors import InputError
@@ -27,3 +29,13 @@ def with_products(
                 "Galileo HAS pages with --has."
             )
     return data
+
+
+def shortfalls(observations: Observations, data: NavigationData, settings: Settings) -> list[str]:
+    """Only of what the user gave. HAS that happens to be on a tracked E6 raises no hopes."""
+    o = observations
+    if not ((settings.precise or settings.has) and len(o.time_s) and o.channels):
+        return []
+    first_s, last_s = o.origin_s + o.time_s[[0, -1]]
+    satellites = [channel.satellite for channel in o.channels]
+    return product_warnings(data, first_s, last_s, satellites, o._antenna.name)
