@@ -86,6 +86,8 @@ def desk(tmp_path_factory, drive, brief_reports):
             n: shared(f"captures/oxford-snapshots/{n}")
             for n in ("snapshot_000.bin", "navigation.rnx")
         },
+        "fujisawa": shared("vectors/ppp-fujisawa"),
+        "tokyo": shared("vectors/ppp-has-tokyo"),
         "configs": ROOT / "configs",
         "scripts": ROOT / "scripts",
     }

@@ -11,6 +11,7 @@ from receiver.navigation.precise import Bias, PreciseData
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS
 from receiver.support.gps_time import DAY_S, seconds_of
 
+_VALUE_END = 91
 _TIME = r"(\d\d|19\d\d|20\d\d|0000):(\d{3}):(\d{5})"
 _RECORD = re.compile(rf"([CL]\d[A-Z]) +([CL]\d[A-Z])? +{_TIME} +{_TIME} +(ns|cyc) +(\S+)")
 
@@ -35,7 +36,7 @@ def read_biases(lines: Iterable[Line], into: PreciseData, blemishes: Blemishes) 
 
 def _read_record(line: Line, system: str, into: PreciseData) -> None:
     found = _RECORD.match(line.text, 25)
-    is_cut = len(line.text) < 88  # the value is right-aligned, and ends in column 91
+    is_cut = found and found.end() == len(line.text) < _VALUE_END
     if is_cut or not found or line.text[1:4] != ("DSB" if found[2] else "OSB"):
         raise line.error("this bias record is cut or damaged")
     satellite = satellite_name(line, line.text[11:14])

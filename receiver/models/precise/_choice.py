@@ -48,7 +48,7 @@ def product_warnings(
     origin_s = int(first_s)
     states = [products.state(name, origin_s, times_s - origin_s) for name in names]
     is_covered = np.isfinite([state.clock_s for state in states]).reshape(len(names), _PROBES)
-    is_served = is_covered.any(axis=0)
+    is_served = is_covered.sum(axis=0) > 0
     what = "precise orbits and clocks" if is_filed else "HAS corrections"
     cure = "Add the files of that time to --precise" if is_filed else "Give E6 pages of that time"
     from_s, until_s = products.span_s()

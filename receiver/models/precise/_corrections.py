@@ -62,7 +62,7 @@ def precise_corrections(
     antenna_name: str,
 ) -> Corrections:
     """`satellite_m` and `velocity_mps` are the products'. Each satellite has one band or two."""
-    is_placed = np.isfinite(receiver_m).all(axis=-1) & receiver_m.any(axis=-1)
+    is_placed = length(receiver_m) > 0  # which NaN is not
     wanted = wanted & is_placed[:, None] & np.isfinite(satellite_m + velocity_mps).all(axis=-1)
     code_m, variations_m = np.zeros((2, *wanted.shape, 2))
     wind_up, elevation_deg = np.zeros((2, *wanted.shape))

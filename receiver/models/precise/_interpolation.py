@@ -87,6 +87,7 @@ class Orbit(_Intervals):
 
         elapsed_s = after_s - middle_s[window]
         x = (elapsed_s / half_s[window])[:, None]
+        position_m: Floats
         position_m, slope_m = np.zeros((2, len(x), 3))
         for power in reversed(range(size)):  # Horner's rule, with the derivative
             slope_m = slope_m * x + position_m
