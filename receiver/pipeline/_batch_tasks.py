@@ -108,7 +108,8 @@ def begin(job: Job) -> Done | Plan:
     checked_navigation(recordings, job.settings)
     duration_s = max(recording.duration_s for recording in recordings)
     count = max(round(duration_s / job.piece_s), 1)
-    name = job_name(recordings, job.settings, job.settings.position, count)
+    changed_ns = [path.stat().st_mtime_ns for path in job.settings.navigation_files()]
+    name = job_name(recordings, job.settings, job.settings.position, count, *changed_ns)
     with claim_job(job) as held:
         receipt, summary = receipt_of(job.folder), earlier_summary(job.folder)
         is_signed = receipt.get("job") == name and receipt.get("summary") == _digest(summary)

@@ -6,7 +6,7 @@ from pathlib import Path
 from receiver.formats import read_observations, read_pages
 from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations, choose_combinations
-from receiver.pipeline._products import with_products
+from receiver.pipeline._products import shortfalls, with_products
 from receiver.pipeline._start import stated_start
 from receiver.positioning import observe_on_time, solve, time_by_orbits
 from receiver.results import Findings
@@ -71,8 +71,10 @@ def solve_observations(
     if not present or (settings.signals and absent):
         raise InputError(f"{name or 'The input'} has no observations of {', '.join(absent)}.")
     check_iono(settings, present)
+    times_s, antenna = observations.origin_s + observations.time_s, observations._antenna
     return Findings(
         command="solve",
+        warnings=shortfalls(times_s, observations.channels, antenna.name, data, settings),
         source=Path(name).name,
         settings=settings,
         navigation=data,

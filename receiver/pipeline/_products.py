@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from receiver.formats import read_pages, read_precise
 from receiver.models.precise import product_warnings
 from receiver.navigation import NavigationData, decode_pages
-from receiver.observables import Observations
+from receiver.observables import Channel
 from receiver.settings import Settings
 from receiver.signals import SIGNALS, Message
+from receiver.support.arrays import Floats
 from receiver.support.errors import InputError
 
 
@@ -31,11 +32,15 @@ def with_products(
     return data
 
 
-def shortfalls(observations: Observations, data: NavigationData, settings: Settings) -> list[str]:
-    """Only of what the user gave. HAS that happens to be on a tracked E6 raises no hopes."""
-    o = observations
-    if not ((settings.precise or settings.has) and len(o.time_s) and o.channels):
-        return []
-    first_s, last_s = o.origin_s + o.time_s[[0, -1]]
-    satellites = [channel.satellite for channel in o.channels]
-    return product_warnings(data, first_s, last_s, satellites, o._antenna.name)
+def shortfalls(
+    times_s: Floats,
+    channels: Sequence[Channel],
+    antenna_name: str,
+    data: NavigationData,
+    settings: Settings,
+) -> tuple[str, ...]:
+    """Only of products that the user gave, and not of HAS that happens to be on a tracked E6."""
+    if not ((settings.precise or settings.has) and len(times_s) and channels):
+        return ()
+    satellites = [channel.satellite for channel in channels]
+    return tuple(product_warnings(data, times_s[0], times_s[-1], satellites, antenna_name))

@@ -15,7 +15,7 @@ from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations
 from receiver.pipeline._fallback import fill_with_snapshots
 from receiver.pipeline._postprocess import check_iono
-from receiver.pipeline._products import with_products
+from receiver.pipeline._products import shortfalls, with_products
 from receiver.pipeline._receive import acquire_and_track, advise, wanted_satellites
 from receiver.pipeline._start import Start, stated_start
 from receiver.positioning import (
@@ -70,6 +70,9 @@ def run(
         observations=observations,
         solution=solution,
     )
+    times_s = observations.origin_s + observations.time_s
+    lacking = shortfalls(times_s, observations.channels, "", data, settings)
+    found = replace(found, warnings=found.warnings + lacking)
     if not tracked.stopped_s:
         found = fill_with_snapshots(found, recordings[0], filed, start.time_s, run_options.stop)
     return _with_advice(found, recordings[0], tracked)
