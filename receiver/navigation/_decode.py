@@ -16,17 +16,13 @@ def decode_pages(pages: Iterable[Page], data: NavigationData | None = None) -> N
     data = NavigationData() if data is None else data
     decoders: dict[Source, Decoder] = {}
     held: dict[Source, list[Page]] = {}
-    timed = [
-        (page.time_s, page)
-        for page in pages
-        if (page.valid or page.words) and page.time_s is not None
-    ]
-    for time_s, page in sorted(timed, key=lambda pair: pair[0]):
-        source = page.satellite, page.message
+    timed = (page for page in pages if (page.valid or page.words) and page.time_s is not None)
+    for page in sorted(timed, key=lambda page: page.time_s or 0):
+        source = "" if FORMATS[page.message].is_shared else page.satellite, page.message
         if make_decoder := FORMATS[page.message].decoder:
             if source not in decoders:
                 decoders[source] = make_decoder(page.satellite, data)
-            decoders[source].feed(page, time_s)
+            decoders[source].feed(page, page.time_s or 0)
         else:
             held.setdefault(source, []).append(page)
     for (_, message), together in held.items():

@@ -123,6 +123,8 @@ class Format:
     """Tells part of the time from the soft symbols, without decoding them."""
     decode_together: Callable[[Sequence[Page], NavigationData], None] | None = None
     """In place of a decoder, for one satellite's pages where later ones can discredit earlier."""
+    is_shared: bool = False
+    """All satellites send parts of one message, so `decode_together` gets the pages of all."""
     count: Count | None = None
     repeat: Repeat | None = None
     words: Words | None = None

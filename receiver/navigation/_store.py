@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from receiver.navigation.records import (
     Almanac,
     BroadcastField,
     Ephemeris,
+    HasBlock,
     IntegritySupport,
     Klobuchar,
     LeapSeconds,
@@ -44,6 +45,7 @@ class NavigationData:
     integrity: list[IntegritySupport] = field(default_factory=list)
     fields: list[BroadcastField] = field(default_factory=list)
     precise: PreciseData | None = field(default=None, compare=False, repr=False)
+    has: list[HasBlock] = field(default_factory=list, repr=False)
     filed: "NavigationData | None" = field(default=None, compare=False, repr=False)
     """The part that came from files."""
     warnings: list[str] = field(default_factory=list, compare=False, repr=False)
@@ -86,6 +88,13 @@ class NavigationData:
 
     def add_status(self, status: Status) -> None:
         add_news(self.statuses[status.satellite, status.message], status)
+
+    def add_has(self, new: Iterable[HasBlock]) -> None:
+        """A block that is already here keeps the earlier time of reception."""
+        blocks: dict[object, HasBlock] = {}
+        for one in sorted([*self.has, *new], key=lambda one: one.received_s):
+            blocks.setdefault((one.kind, one.reference_s, one.rows.tobytes()), one)
+        self.has = list(blocks.values())
 
     def all_ephemerides(self) -> list[Ephemeris]:
         return [one for source in sorted(self.ephemerides) for one in self.ephemerides[source]]

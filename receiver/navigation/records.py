@@ -1,12 +1,16 @@
 """Navigation data. Times are GPS seconds from 1980, with the week already resolved."""
 
 import dataclasses
+import enum
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from receiver.signals import Message
+from receiver.support.arrays import Records
 
 CNAV_FIT_INTERVAL_S = 3 * 3600
 
@@ -138,6 +142,53 @@ class BroadcastField:
     name: str
     value: str
     experimental: bool
+
+
+class HasKind(enum.StrEnum):
+    ORBIT = "orbit"
+    CLOCK = "clock"
+    CODE_BIAS = "code_bias"
+    PHASE_BIAS = "phase_bias"
+    STOP = "stop"
+    """The service is not to be used for a spell, nor after it what came before. It has no rows."""
+
+
+# NaN is "not available". `iod` is that of the I/NAV or LNAV set that is corrected, or -1 if not
+# known, and `signal` is a RINEX code. All values are added: to the broadcast, or the measurement.
+HAS_ROWS = {
+    kind: np.dtype([("satellite", "S3"), *columns])
+    for kind, columns in {
+        HasKind.ORBIT: [("iod", "i2"), ("radial_m", "f8"), ("along_m", "f8"), ("cross_m", "f8")],
+        HasKind.CLOCK: [("iod", "i2"), ("clock_m", "f8"), ("do_not_use", "?")],
+        HasKind.CODE_BIAS: [("signal", "S2"), ("code_bias_m", "f8")],
+        HasKind.PHASE_BIAS: [
+            ("signal", "S2"),
+            ("phase_bias_cycles", "f8"),
+            ("discontinuity", "u1"),
+        ],
+        HasKind.STOP: [],
+    }.items()
+}
+
+
+class HasBlock(NamedTuple):
+    """One kind of correction from one message of the High Accuracy Service."""
+
+    kind: HasKind
+    received_s: int
+    reference_s: int
+    validity_s: int
+    has_status: int
+    """0 while the service is under test, and 1 when it is operational."""
+    mask_id: int
+    iod_set_id: int
+    rows: Records
+    """For each satellite, or each of its signals, with the columns of `HAS_ROWS`."""
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, HasBlock):
+            return NotImplemented
+        return self[:-1] == other[:-1] and self.rows.tobytes() == other.rows.tobytes()
 
 
 # What navigation satellites' orbits lie well within.

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from receiver.formats import make_table
 from receiver.navigation import FORMATS, NavigationData, Page, service_records
 from receiver.navigation.records import Ephemeris, Status
@@ -26,6 +28,14 @@ _OF_AN_ALMANAC = (
     *("omega0_rad", "i0_rad", "omega_rad", "omega_dot_radps", "af0_s", "af1"),
 )
 NAMES = ("ephemerides", "almanac", "integrity", "osnma", "sar", "alerts", "has", "fields")
+CORRECTIONS = "has_corrections"
+_CORRECTION = [
+    *(("reference_week", "i2"), ("reference_tow_s", "i4"), ("satellite", "U3"), ("kind", "U10")),
+    *(("signal", "U2"), ("iod", "f4"), ("radial_m", "f8"), ("along_m", "f8"), ("cross_m", "f8")),
+    *(("clock_m", "f8"), ("do_not_use", "u1"), ("code_bias_m", "f8"), ("phase_bias_cycles", "f8")),
+    *(("discontinuity", "f4"), ("validity_s", "i4"), ("has_status", "u1"), ("mask_id", "u1")),
+    *(("iod_set_id", "u1"), ("received_week", "i2"), ("received_tow_s", "i4")),
+]
 _PAGE_COLUMNS = (
     *("week", "tow", "prn", "hex"),
     *("satellite", "signal", "message", "type", "crc_ok", "recording_time_s", "combined"),
@@ -44,6 +54,31 @@ def navigation_tables(data: NavigationData, pages: Sequence[Page]) -> dict[str, 
         list(map(row_of, data.fields)),
     )
     return {name: make_table(each) for name, each in zip(NAMES, rows, strict=True) if each}
+
+
+def correction_tables(data: NavigationData) -> dict[str, Records]:
+    """A row for each value of HAS. Biases seldom change, and are listed only when one does."""
+    listed, last = [], {}
+    for block in data.has:
+        if "signal" in block.rows.dtype.names:
+            content = block.rows.tobytes()
+            if last.get(block.kind) == content:
+                continue
+            last[block.kind] = content
+        listed.append(block)
+    table, first = np.zeros(sum(len(block.rows) or 1 for block in listed), _CORRECTION), 0
+    for name in (name for name, kind in _CORRECTION if kind.startswith("f")):
+        table[name] = np.nan
+    for block in listed:
+        part = table[first : (first := first + (len(block.rows) or 1))]
+        part["reference_week"], part["reference_tow_s"] = divmod(block.reference_s, WEEK_S)
+        part["received_week"], part["received_tow_s"] = divmod(block.received_s, WEEK_S)
+        for name in ("kind", "validity_s", "has_status", "mask_id", "iod_set_id"):
+            part[name] = getattr(block, name)
+        for name in block.rows.dtype.names if len(block.rows) else ():
+            part[name] = block.rows[name]
+    table["iod"][table["iod"] < 0] = np.nan
+    return {CORRECTIONS: table} if len(table) else {}
 
 
 def row_of(record: Any) -> dict[str, Any]:

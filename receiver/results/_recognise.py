@@ -33,6 +33,7 @@ _HEADERS = {
     "sar.csv": "satellite,week,tow_s,beacon,code,parameters",
     "alerts.csv": "satellite,week,tow_s,content",
     "has.csv": "satellite,week,tow_s,has_status,message_type,message_id,",
+    "has_corrections.csv": "reference_week,reference_tow_s,satellite,kind,signal,iod,",
     "fields.csv": "satellite,message,received_week,received_tow_s,name,value,experimental",
     names.DEMO_TRUTH: TRUTH_HEADER,
     names.BATCH_TABLE: "recording,folder,status,skipped,duration_s,pieces,satellites,fixes,",

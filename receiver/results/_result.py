@@ -11,7 +11,7 @@ from receiver.navigation import NavigationData
 from receiver.positioning import FIX
 from receiver.recording import survey
 from receiver.results._findings import Findings
-from receiver.results._navigation_tables import navigation_tables, page_table
+from receiver.results._navigation_tables import correction_tables, navigation_tables, page_table
 from receiver.results._summary import summarise
 from receiver.support.arrays import Records
 from receiver.tracking import Track
@@ -39,6 +39,7 @@ class Result:
 def tabulate(findings: Findings) -> Result:
     is_decoded, solution = findings.command != "solve", findings.solution
     tables = navigation_tables(findings.navigation, findings.pages) if is_decoded else {}
+    tables |= correction_tables(findings.navigation)
     if findings.pages:
         tables["pages"] = page_table(findings.pages)
     diagnostics = {

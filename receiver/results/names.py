@@ -7,14 +7,15 @@ SUMMARY, REPORT, FIGURES, DEMO_TRUTH = "summary.json", "report.html", "figures",
 BATCH_TABLE, RECEIPT, INTERRUPTED = "batch.csv", ".batch.json", "interrupted"
 BESIDE_A_SIMULATION = ".sigmf-meta", ".nav.rnx", ".truth.csv", ".truth.json"
 SIMULATED = "Simulated by gnssrx"
-TABLES = ("pages", "satellites", "tec", *navigation.NAMES)
+TABLES = ("pages", "satellites", "tec", *navigation.NAMES, navigation.CORRECTIONS)
 
 _DECODED = ("pages.csv", "navigation.rnx", *(f"{name}.csv" for name in navigation.NAMES))
 _SOLVED = ("fixes.csv", "satellites.csv", "tec.csv", "diagnostics.npz", *EXPORT_NAMES)
+_OF_ALL = (SUMMARY, f"{navigation.CORRECTIONS}.csv")
 WRITTEN_BY = {
-    "run": (SUMMARY, *_SOLVED, *_DECODED, "observations.rnx", "tracking.npz"),
-    "decode": (SUMMARY, *_DECODED),
-    "solve": (SUMMARY, *_SOLVED),
+    "run": (*_OF_ALL, *_SOLVED, *_DECODED, "observations.rnx", "tracking.npz"),
+    "decode": (*_OF_ALL, *_DECODED),
+    "solve": (*_OF_ALL, *_SOLVED),
 }
 
 

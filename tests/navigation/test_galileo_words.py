@@ -14,6 +14,7 @@ from receiver.navigation._decode import FORMATS, decode_pages
 from receiver.navigation._pages import Page
 from receiver.navigation.coding._codes import crc
 from receiver.navigation.coding._layout import from_bits
+from receiver.navigation.coding._reed_solomon import generator
 from receiver.navigation.galileo import _fec2 as fec2
 from receiver.navigation.galileo import _inav_words as words
 from receiver.navigation.galileo import _services as services
@@ -42,7 +43,7 @@ def data_of(name):
 
 def test_the_reed_solomon_example_of_the_icd():
     example = shared_json("vectors/icd-examples/fec2-reed-solomon.json")
-    assert fec2.generator().tolist() == example["generator_ascending_powers"]
+    assert generator(60).tolist() == example["generator_ascending_powers"]
     assert fec2.parity(np.array(example["information"], np.uint8)).tolist() == example["parity"]
 
 

@@ -1,27 +1,23 @@
-"""Galileo C/NAV, on E6-B: the pages of the High Accuracy Service, checked but not decoded."""
+"""Galileo C/NAV, on E6-B: the pages of the High Accuracy Service."""
 
 from receiver.navigation._pages import Coding, Format
 from receiver.navigation.coding._codes import crc
 from receiver.navigation.coding._layout import Fields, Layout, reserved, unsigned
+from receiver.navigation.has._assembly import DUMMY_HEADER, HEADER
+from receiver.navigation.has._decode import decode_has
 
 PAGE = Layout(  # HAS SIS ICD 1.0
     reserved(14),
-    unsigned("has_status", 2),
-    reserved(2),
-    unsigned("message_type", 2),
-    unsigned("message_id", 5),
-    unsigned("message_size", 5),
-    unsigned("page_id", 8),
+    *HEADER.fields,
     unsigned("encoded", 424),
     unsigned("crc", 24),
     reserved(6),
 )
-_DUMMY_HEADER = 0xAF3BC3
 
 
 def has_page(page: int) -> Fields | None:
     """None for a dummy page."""
-    if page >> 454 & 0xFFFFFF == _DUMMY_HEADER:
+    if page >> 454 & 0xFFFFFF == DUMMY_HEADER:
         return None
     fields = PAGE.decode(page)
     return fields | {"message_size": fields["message_size"] + 1}  # in pages
@@ -37,4 +33,6 @@ CNAV = Format(
     kind=lambda page: fields["message_type"] if (fields := has_page(page)) else 0,
     stamp=lambda page: None,
     decoder=None,
+    decode_together=decode_has,
+    is_shared=True,
 )

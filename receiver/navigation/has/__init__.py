@@ -1,0 +1,1 @@
+"""Galileo's High Accuracy Service: C/NAV pages -> messages -> corrections, and back."""
