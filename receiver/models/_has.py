@@ -84,7 +84,9 @@ class HasProducts:
             total = _blend(states, weights)
             issue = np.where(weights[0] > 0, *(rows["iod"] + (rows["jumps"] << 10)))
             issue[np.isnan(total[:, 0])] = -1
-        return PreciseState(total[:, :3], total[:, 3:6], total[:, 6], total[:, 7], total[:, 8], issue)
+        return PreciseState(
+            total[:, :3], total[:, 3:6], total[:, 6], total[:, 7], total[:, 8], issue
+        )
 
     def biases_m(
         self, satellite: str, band: Band, code: str, times_s: Floats
@@ -173,7 +175,7 @@ def _table(every: Sequence[HasBlock], kind: HasKind) -> Records:
     times = {"reference_s": reference_s, "received_s": received_s, "start_s": start_s}
     times |= {"end_s": end_s, "is_test": status == 0, "jumps": np.zeros(len(blocks), np.int32)}
     table = table_of(
-        **{name: rows[name][order] for name in rows.dtype.names},
+        **{name: rows[name][order] for name in rows.dtype.names or ()},
         **{name: values[block[order]] for name, values in times.items()},
     )
     if kind == HasKind.CLOCK:

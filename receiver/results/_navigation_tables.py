@@ -58,7 +58,7 @@ def navigation_tables(data: NavigationData, pages: Sequence[Page]) -> dict[str, 
 
 def correction_tables(data: NavigationData) -> dict[str, Records]:
     """A row for each value of HAS. Biases seldom change, and are listed only when one does."""
-    listed, last = [], {}
+    listed, last = [], dict[str, bytes]()
     for block in data.has:
         if "signal" in block.rows.dtype.names:
             content = block.rows.tobytes()
