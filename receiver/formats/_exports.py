@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.formats._table import rows_of
-from receiver.positioning import Solution, Use
+from receiver.positioning import Solution, Use, stretches
 from receiver.support.arrays import Records
 from receiver.support.files import printable
 from receiver.support.geodesy import to_enu
@@ -23,7 +23,6 @@ _XML = '<?xml version="1.0" encoding="utf-8"?>\n'
 _PLACE = "lon_deg", "lat_deg", "height_m"
 _KNOTS_PER_MPS = 3600 / 1852
 _TALKERS = {"G": "GP", "E": "GA"}
-_STEPS_AROUND = 5
 
 
 def write_exports(
@@ -35,21 +34,6 @@ def write_exports(
     for name, lines in zip(EXPORT_NAMES, texts, strict=True):
         with (folder / name).open("w", encoding="utf-8", newline="") as file:
             file.writelines(lines)
-
-
-def stretches(fixes: Records) -> list[Records]:
-    """Split where fixes are missing, so that no line is drawn through a gap.
-
-    Epochs may be uneven and their rate may change, so a gap is judged by the steps around it.
-    """
-    steps_s = np.diff(fixes["recording_time_s"])
-    if not len(steps_s):
-        return [fixes]
-    padded_s = np.pad(
-        steps_s, _STEPS_AROUND, constant_values=np.quantile(steps_s, 0.75, method="lower")
-    )
-    around_s = np.lib.stride_tricks.sliding_window_view(padded_s, 2 * _STEPS_AROUND + 1)
-    return np.split(fixes, 1 + np.flatnonzero(steps_s > 1.5 * np.quantile(around_s, 0.75, axis=1)))
 
 
 def _talkers(solution: Solution) -> list[str]:

@@ -1,5 +1,6 @@
 """Tables: structured arrays in memory, CSV on disk."""
 
+import contextlib
 import csv
 import itertools
 import logging
@@ -11,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from receiver.support.arrays import Records, table_of
+from receiver.storage import GrowingArray
+from receiver.support.arrays import Records, in_pieces, table_of
 from receiver.support.errors import InputError
-from receiver.support.files import read_text
+from receiver.support.files import read_text, text_pieces
 from receiver.support.units import plain
 
 SURPLUS = "+"
 """In a row that was read: the cells beyond the header's, if it has any."""
 
-_ROWS_AT_ONCE = 1024
+_LARGEST_TABLE_BYTES = 64 << 30
 # By the end of the column's name; the first that matches counts.
 _DECIMALS = (
     *(("bias_s", 12), ("_s", 9), ("_deg", 9), ("_ppm", 6)),
@@ -51,7 +53,7 @@ def write_table(path: Path, table: Records, exact: bool = False) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table.dtype.names)
-        for part in _parts(table):
+        for part in in_pieces(table):
             writer.writerows(
                 zip(*(_cells(part, name, exact) for name in table.dtype.names), strict=True)
             )
@@ -59,12 +61,8 @@ def write_table(path: Path, table: Records, exact: bool = False) -> None:
 
 def rows_of(table: Records, *names: str) -> Iterator[tuple[Any, ...]]:
     """As Python's values, which take much memory, and so are made a few at a time."""
-    for part in _parts(table):
+    for part in in_pieces(table):
         yield from zip(*(part[name].tolist() for name in names), strict=True)
-
-
-def _parts(table: Records) -> Iterator[Records]:
-    return (table[first : first + _ROWS_AT_ONCE] for first in range(0, len(table), _ROWS_AT_ONCE))
 
 
 def _cells(table: Records, name: str, exact: bool) -> list[Any]:
@@ -82,13 +80,20 @@ def read_rows(
 ) -> list[tuple[int, dict[str, str]]]:
     """Each row with its line number, from a CSV file as we write it or a spreadsheet saves it."""
     lines = read_text(path).split("\n")
+    return _rows(lines, *_find_header(path, lines, required, any_of))
+
+
+def _find_header(
+    path: Path, lines: list[str], required: Sequence[str], any_of: Sequence[str] = ()
+) -> tuple[int, str, list[str]]:
+    """Its line's number, the delimiter and the names."""
     # A title or comments may come before the header, which may itself be written as a comment.
     for is_comment, delimiter in itertools.product((False, True), ",;\t| "):
         for first, line in enumerate(lines[:50]):
             names = _names(_split(line.lstrip("#% ")[:10_000], delimiter))
             is_header = set(required) <= set(names) and (not any_of or set(any_of) & set(names))
             if is_header and line.startswith(("#", "%")) == is_comment:
-                return _rows(lines, first + 1, delimiter, names)
+                return first + 1, delimiter, names
     wanted = ", ".join([*required, *any_of[:1]] if required else any_of)
     raise InputError(f"{path} has no header line with the columns {wanted}.")
 
@@ -145,8 +150,22 @@ def read_table(
     `optional` columns of the `dtype` are empty if the file lacks them.
     """
     names = dtype.names if dtype is not None and dtype.names else ()
-    rows = read_rows(path, [name for name in names if name not in optional])
-    columns = {}
+    with contextlib.closing(text_pieces(path, _LARGEST_TABLE_BYTES)) as pieces:
+        lines = next(pieces).split("\n")
+        first, delimiter, header = _find_header(
+            path, lines, [n for n in names if n not in optional]
+        )
+        table = GrowingArray(_typed(path, _rows(lines, first, delimiter, header), dtype))
+        for piece in pieces:
+            if rows := _rows([lines[first - 1], *piece.split("\n")], 1, delimiter, header):
+                table.append(_typed(path, rows, dtype))
+    return table.whole()
+
+
+def _typed(
+    path: Path, rows: list[tuple[int, dict[str, str]]], dtype: np.dtype[Any] | None
+) -> Records:
+    names, columns = dtype.names if dtype is not None else (), {}
     for name in names or (rows[0][1] if rows else ("empty",)):
         cells = np.array([row.get(name, "") for _, row in rows], str)
         kind = dtype[name] if dtype is not None else _kind(name, cells)

@@ -8,7 +8,6 @@ from receiver.observables._observations import (
     Channel,
     Observations,
     ReceiverClock,
-    blank_observations,
     code_range_m,
     measure_distortion,
     observe,
@@ -21,9 +20,11 @@ from receiver.observables._ranges import (
     form_ranges,
     second_less_first_m,
 )
+from receiver.observables._stored import StoredObservations
+from receiver.observables._windows import window_from
 
 __all__ = [
-    "Antenna", "Channel", "Column", "Observations", "Ranges", "ReceiverClock",
-    "blank_observations", "choose_combinations", "code_range_m", "form_ranges",
-    "measure_distortion", "observe", "rough_clock", "second_less_first_m",
+    "Antenna", "Channel", "Column", "Observations", "Ranges", "ReceiverClock", "StoredObservations",
+    "choose_combinations", "code_range_m", "form_ranges", "measure_distortion", "observe",
+    "rough_clock", "second_less_first_m", "window_from",
 ]  # fmt: skip

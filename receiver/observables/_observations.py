@@ -23,7 +23,7 @@ _DOPPLER_REACH_S = 0.05  # Doppler is the change of carrier phase over this much
 _FIRST_MOMENTS_S = 0.5
 _FADED_SHARE = 0.25
 _SHORTEST_FLIGHT_S = 0.07
-_TABLES = ("pseudorange_m", "carrier_cycles", "doppler_hz", "cn0_dbhz", "slip", "half_cycle")
+TABLES = ("pseudorange_m", "carrier_cycles", "doppler_hz", "cn0_dbhz", "slip", "half_cycle")
 _ECHO_TABLES = ("echo_m", "distortion_m", "fading")
 
 
@@ -96,7 +96,7 @@ class Observations:
             gps_tow_s=tow_s,
             satellite=names[:, 0],
             signal=names[:, 1],
-            **{name: getattr(self, name)[epochs, columns] for name in _TABLES + _ECHO_TABLES},
+            **{name: getattr(self, name)[epochs, columns] for name in TABLES + _ECHO_TABLES},
         )
 
     def select(self, signals: Sequence[str] = (), satellites: Sequence[str] = ()) -> Self:
@@ -114,7 +114,7 @@ class Observations:
             time_s=self.time_s[epochs],
             channels=tuple(self.channels[k] for k in columns),
             _codes=tuple(self._codes[k] for k in columns),
-            **{name: getattr(self, name)[epochs, columns] for name in _TABLES + _ECHO_TABLES},
+            **{name: getattr(self, name)[epochs, columns] for name in TABLES + _ECHO_TABLES},
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from receiver.formats import read_observations, read_pages
+from receiver.formats import read_pages, store_observations
 from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations, choose_combinations
 from receiver.pipeline._products import shortfalls, with_products
@@ -61,7 +61,7 @@ def solve_observations(
     data = with_products(data, settings)
     bands = named(BANDS, settings.signals or list(BANDS))
     name = str(source) if isinstance(source, Path) else ""
-    observations = read_observations(source, bands) if isinstance(source, Path) else source
+    observations = store_observations(source, bands) if isinstance(source, Path) else source
     chosen = [s for system in SYSTEMS.values() for s in satellites_of(system, settings.satellites)]
     observations = observations.select(
         [band.name for band in bands], settings.satellites and chosen
@@ -78,7 +78,7 @@ def solve_observations(
         source=Path(name).name,
         settings=settings,
         navigation=data,
-        observations=observations,
+        observations=observations._part(slice(0)),  # for the warnings; the rest may be large
         solution=solve(observations, data, settings.position),
     )
 

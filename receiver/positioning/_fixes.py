@@ -7,6 +7,8 @@ import numpy as np
 
 from receiver.support.arrays import Floats, Integers, Records
 
+_STEPS_AROUND = 5
+
 
 class Use(enum.IntEnum):
     """In the order of how far a range came."""
@@ -79,3 +81,18 @@ class Solution:
     inter_band_bias_s: dict[str, float] = field(default_factory=dict)
     has_moved: bool = False
     """Although it was said to stand still."""
+
+
+def stretches(fixes: Records) -> list[Records]:
+    """Split where fixes are missing, so that no line is drawn through a gap.
+
+    Epochs may be uneven and their rate may change, so a gap is judged by the steps around it.
+    """
+    steps_s = np.diff(fixes["recording_time_s"])
+    if not len(steps_s):
+        return [fixes]
+    padded_s = np.pad(
+        steps_s, _STEPS_AROUND, constant_values=np.quantile(steps_s, 0.75, method="lower")
+    )
+    around_s = np.lib.stride_tricks.sliding_window_view(padded_s, 2 * _STEPS_AROUND + 1)
+    return np.split(fixes, 1 + np.flatnonzero(steps_s > 1.5 * np.quantile(around_s, 0.75, axis=1)))

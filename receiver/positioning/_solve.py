@@ -2,90 +2,134 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.models import disturbance
 from receiver.navigation import NavigationData, as_received
 from receiver.navigation.utc import utc_text
-from receiver.observables import Observations, Ranges, form_ranges
+from receiver.observables import Observations, Ranges, StoredObservations, form_ranges, window_from
 from receiver.positioning._epoch_estimator import Estimate, estimate
 from receiver.positioning._fixes import FIX, Solution, Use
 from receiver.positioning._states import STATE, satellite_states
 from receiver.positioning._static import StaticPosition, best_position
 from receiver.positioning._tec import slant_tec
 from receiver.settings import PositionSettings
-from receiver.support.arrays import Floats, Integers, Records, with_texts
+from receiver.storage import GrowingArray
+from receiver.support.arrays import Floats, Records, with_texts
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS, to_enu, to_geodetic
 from receiver.support.gps_time import WEEK_S
 
 _EPOCHS_AT_ONCE = 512  # bounds the memory
 
 
-def solve(observations: Observations, data: NavigationData, settings: PositionSettings) -> Solution:
+Part = tuple[int, Ranges, Estimate, NavigationData]
+"""Some epochs: the first one's number, and their ranges, estimate and navigation data."""
+
+
+def solve(
+    observations: Observations | StoredObservations,
+    data: NavigationData,
+    settings: PositionSettings,
+) -> Solution:
     if observations._leap_seconds and not data.leap_seconds:
         data = dataclasses.replace(data, leap_seconds=[observations._leap_seconds])
-    ranges = form_ranges(observations, settings)
-    satellites = tuple(sorted({channel.satellite for channel in observations.channels}))
-    shape = len(ranges.time_s), len(satellites)
-    use = np.zeros(shape, np.int8)
-    azimuth_deg, elevation_deg, residual_m = (np.full(shape, np.nan, np.float32) for _ in range(3))
-    tables: list[Records] = [np.zeros(0, FIX)]
-    states: list[Records] = [np.zeros(0, STATE)]
-    epochs: list[Integers] = [np.zeros(0, int)]
-    held = _held(ranges, data, settings, observations._time_sigma_s)
-    for first, part, known in _parts(ranges, data, settings.causal):
-        done = sum(map(len, epochs))
-        result = estimate(
-            part, known, settings, observations._time_sigma_s, held and held.after(done)
-        )
-        tables.append(_tabulate(part, result, known, observations.start_s))
-        states.append(satellite_states(part, result, observations.start_s))
-        epochs.append(first + np.flatnonzero(result.is_fix))
-        for index, column in enumerate(part.columns):
-            at = satellites.index(column.satellite)
-            rows = np.flatnonzero(result.use[:, index] != Use.ABSENT)
-            use[first + rows, at] = result.use[rows, index]
-            rows = np.flatnonzero(result.is_fix & (result.use[:, index] > Use.NO_EPHEMERIS))
-            azimuth_deg[first + rows, at] = result.sky.azimuth_deg[rows, index]
-            elevation_deg[first + rows, at] = result.sky.elevation_deg[rows, index]
-            residual_m[first + rows, at] = result.residual_m[rows, index]
-    fixes = np.concatenate(tables)
-    by_satellite = use, azimuth_deg, elevation_deg, residual_m
-    solution = Solution(
-        fixes,
-        np.concatenate(epochs),
-        ranges.time_s - observations.start_s,
-        satellites,
-        *by_satellite,
-        np.concatenate(states),
-    )
-    has_moved = settings.motion == "static" and len(fixes) > 0 and not held
+    solution, is_held = _collect(observations, _epoch_estimates(observations, data, settings))
+    has_moved = settings.motion == "static" and len(solution.fixes) > 0 and not is_held
     tec, biases_s = slant_tec(observations, solution, data, settings)
     return dataclasses.replace(solution, tec=tec, inter_band_bias_s=biases_s, has_moved=has_moved)
 
 
-def _parts(
-    ranges: Ranges, data: NavigationData, causal: bool
+def _collect(
+    observations: Observations | StoredObservations, parts: Iterable[Part]
+) -> tuple[Solution, bool]:
+    """The parts come in the order of time, and may skip epochs. Also: is any flagged static?"""
+    satellites = tuple(sorted({channel.satellite for channel in observations.channels}))
+    start_s, is_held = observations.start_s, False
+    fixes, epochs, states = (GrowingArray(np.zeros(0, kind)) for kind in (FIX, np.int64, STATE))
+    by_satellite = [GrowingArray(table) for table in _nothing_seen(0, satellites)]
+
+    def append(tables: list[NDArray[Any]]) -> None:
+        for whole, table in zip(by_satellite, tables, strict=True):
+            whole.append(table)
+
+    for first, ranges, result, known in parts:
+        fixes.append(_tabulate(ranges, result, known, start_s))
+        epochs.append(first + np.flatnonzero(result.is_fix))
+        states.append(satellite_states(ranges, result, start_s))
+        append(_nothing_seen(first - len(by_satellite[0]), satellites))
+        append(_seen(ranges, result, satellites))
+        is_held |= bool(np.any(result.flags.get("static", False)))
+    append(_nothing_seen(len(observations.time_s) - len(by_satellite[0]), satellites))
+    use, azimuth_deg, elevation_deg, residual_m = (table.whole() for table in by_satellite)
+    time_s, seen = observations.time_s - start_s, (use, azimuth_deg, elevation_deg, residual_m)
+    solution = Solution(fixes.whole(), epochs.whole(), time_s, satellites, *seen, states.whole())
+    return solution, is_held
+
+
+def _nothing_seen(epochs: int, satellites: tuple[str, ...]) -> list[NDArray[Any]]:
+    shape = epochs, len(satellites)
+    return [np.zeros(shape, np.int8), *np.full((3, *shape), np.nan, np.float32)]
+
+
+def _seen(ranges: Ranges, result: Estimate, satellites: tuple[str, ...]) -> list[NDArray[Any]]:
+    """Use, azimuth, elevation and residual, by satellite and not by column."""
+    use, *tables = _nothing_seen(len(ranges.time_s), satellites)
+    owners = np.searchsorted(satellites, [column.satellite for column in ranges.columns])
+    rows, columns = at = np.nonzero(result.use != Use.ABSENT)
+    use[rows, owners[columns]] = result.use[at]
+    rows, columns = at = np.nonzero(result.is_fix[:, None] & (result.use > Use.NO_EPHEMERIS))
+    sources = result.sky.azimuth_deg, result.sky.elevation_deg, result.residual_m
+    for table, values in zip(tables, sources, strict=True):
+        table[rows, owners[columns]] = values[at]
+    return [use, *tables]
+
+
+def _epoch_estimates(
+    observations: Observations | StoredObservations,
+    data: NavigationData,
+    settings: PositionSettings,
+) -> Iterator[Part]:
+    """Each epoch alone, from carrier-smoothed code."""
+    held = _held(observations, data, settings)
+    for first, ranges, known in _smoothed(observations, data, settings):
+        result = estimate(ranges, known, settings, observations._time_sigma_s, held)
+        held = held and held.after(int(result.is_fix.sum()))
+        yield first, ranges, result, known
+
+
+def _smoothed(
+    observations: Observations | StoredObservations,
+    data: NavigationData,
+    settings: PositionSettings,
 ) -> Iterator[tuple[int, Ranges, NavigationData]]:
     """Each with its first epoch, and the navigation data that it may use."""
-    first = 0
-    for known, until_s in as_received(data) if causal else [(data, math.inf)]:
-        stop = int(ranges.time_s.searchsorted(until_s - ranges.origin_s)) if ranges.columns else 0
-        for start in range(first, stop, _EPOCHS_AT_ONCE):
-            yield start, ranges.part(slice(start, min(start + _EPOCHS_AT_ONCE, stop))), known
-        first = stop
+    done = first = valid = 0
+    for known, until_s in as_received(data) if settings.causal else [(data, math.inf)]:
+        until = int(observations.time_s.searchsorted(until_s - observations.origin_s))
+        for start in range(done, until, _EPOCHS_AT_ONCE):
+            if (stop := min(start + _EPOCHS_AT_ONCE, until)) > valid:
+                first, valid, window = window_from(observations, start, settings)
+                ranges = form_ranges(window, settings)
+                del window  # the larger of the two
+            if ranges.columns:
+                yield start, ranges.part(slice(start - first, stop - first)), known
+        done = until
 
 
 def _held(
-    ranges: Ranges, data: NavigationData, settings: PositionSettings, time_sigma_s: float
+    observations: Observations | StoredObservations,
+    data: NavigationData,
+    settings: PositionSettings,
 ) -> StaticPosition | None:
     if settings.motion != "static":
         return None
     fixes = []
-    for _, part, known in _parts(ranges, data, settings.causal):
-        e = estimate(part, known, settings, time_sigma_s)
+    for _, part, known in _smoothed(observations, data, settings):
+        e = estimate(part, known, settings, observations._time_sigma_s)
         fixes.append(
             [x[e.is_fix] for x in (part.time_s, e.position_m, e.covariance_m2, e.velocity_mps)]
         )

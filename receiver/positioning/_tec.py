@@ -5,61 +5,113 @@ is all that separates them, so where the ionosphere is uneven, as near the equat
 each other.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from receiver.models import METRES_PER_TECU, Combination, group_delay_s, shell_obliquity
 from receiver.navigation import NavigationData
 from receiver.navigation.selection import latest
-from receiver.observables import Observations, choose_combinations, second_less_first_m
+from receiver.observables import (
+    Observations,
+    StoredObservations,
+    choose_combinations,
+    second_less_first_m,
+    window_from,
+)
 from receiver.positioning._fixes import Solution, Use
 from receiver.settings import PositionSettings
-from receiver.support.arrays import Floats, Records, table_of
+from receiver.storage import GrowingArray, Spool
+from receiver.support.arrays import Floats, Integers, Records, in_pieces, release, table_of
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS
 
 _LEAST_LEVERAGE = 0.02  # for each epoch: less, and the elevations are too much alike
 
 
+class _Differences(NamedTuple):
+    """The geometry-free code of one pair, less the satellites' share, where a fix used it."""
+
+    fixes: Integers
+    satellites: Integers
+    difference_m: Floats
+
+
 def slant_tec(
-    observations: Observations, solution: Solution, data: NavigationData, settings: PositionSettings
+    observations: Observations | StoredObservations,
+    solution: Solution,
+    data: NavigationData,
+    settings: PositionSettings,
 ) -> tuple[Records | None, dict[str, float]]:
     """A row for each satellite at up to one fix a second; and by pair, the second band's delay."""
-    fixes = np.flatnonzero(np.diff(np.floor(solution.fixes["recording_time_s"]), prepend=-1))
-    epochs, tables, biases_s = solution.epochs[fixes], [], {}
-    for pair in (
-        choose_combinations({c.signal for c in observations.channels}, "dual") if len(fixes) else ()
-    ):
-        satellites, difference_m = second_less_first_m(observations, pair, settings)
-        columns = np.ix_(epochs, np.searchsorted(solution.satellites, satellites))
-        own_m = [
-            _satellite_difference_m(name, pair, data, observations.origin_s) for name in satellites
-        ]
-        difference_m = np.where(
-            solution.use[columns] == Use.USED, difference_m[epochs] - own_m, np.nan
-        )
-        elevation_deg = solution.elevation_deg[columns]
-        bias_m = _receiver_bias_m(difference_m, shell_obliquity(elevation_deg))
-        if np.isnan(bias_m):
-            continue
-        name = "-".join(band.name for band in pair.bands)
-        biases_s[name] = bias_m / SPEED_OF_LIGHT_MPS
+    pairs = choose_combinations({channel.signal for channel in observations.channels}, "dual")
+    times_s = [piece["recording_time_s"].copy() for piece in in_pieces(solution.fixes)]
+    if not (pairs and times_s):
+        return None, {}
+    due = np.flatnonzero(np.diff(np.floor(np.concatenate(times_s)), prepend=-1))
+    dual = settings.model_copy(update={"iono": "dual"})
+
+    # The bias is the whole run's, so the differences wait until it is known.
+    waiting, sums = Spool[dict[Combination, _Differences]](), np.zeros((len(pairs), 3))
+    while len(due):
+        first, stop, window = window_from(observations, int(solution.epochs[due[0]]), dual)
+        fixes, due = np.split(due, [solution.epochs[due].searchsorted(stop)])
+        epochs, found = solution.epochs[fixes], {}
+        for pair, own_sums in zip(pairs, sums, strict=True):
+            satellites, difference_m = second_less_first_m(window, pair, settings)
+            columns = np.searchsorted(solution.satellites, satellites)
+            own_m = [_satellite_difference_m(s, pair, data, window.origin_s) for s in satellites]
+            at = np.ix_(epochs, columns)
+            difference_m = difference_m[epochs - first] - own_m
+            difference_m[solution.use[at] != Use.USED] = np.nan
+            own_sums += _bias_sums(difference_m, shell_obliquity(solution.elevation_deg[at]))
+            rows, which = seen = np.nonzero(np.isfinite(difference_m))
+            found[pair] = _Differences(fixes[rows], columns[which], difference_m[seen])
+        waiting.append(found)
+        release(solution.elevation_deg)
+        del window
+
+    biases_m = {
+        pair: float(pull_m / leverage)
+        for pair, (pull_m, leverage, count) in zip(pairs, sums, strict=True)
+        if leverage >= _LEAST_LEVERAGE * max(count, 1)
+    }
+    if not biases_m:
+        return None, {}
+    tables = (_tabulate(solution, found, biases_m) for found in waiting)
+    table = GrowingArray(next(tables))
+    for more in tables:
+        table.append(more)
+    return table.whole(), {_name(pair): x / SPEED_OF_LIGHT_MPS for pair, x in biases_m.items()}
+
+
+def _name(pair: Combination) -> str:
+    return "-".join(band.name for band in pair.bands)
+
+
+def _tabulate(
+    solution: Solution, found: dict[Combination, _Differences], biases_m: dict[Combination, float]
+) -> Records:
+    parts = []
+    for pair, bias_m in biases_m.items():
         first, second = (Combination((band,)).ionosphere_scale for band in pair.bands)
-        rows, which = seen = np.nonzero(np.isfinite(difference_m))
-        tables.append(
-            table_of(
-                **{
-                    k: solution.fixes[k][fixes[rows]]
-                    for k in ("gps_week", "gps_tow_s", "recording_time_s")
-                },
-                satellite=np.array(satellites)[which],
-                signals=np.full(len(rows), name, "U20"),
-                azimuth_deg=solution.azimuth_deg[columns][seen].astype(float).round(2),
-                elevation_deg=elevation_deg[seen].astype(float).round(2),
-                stec_tecu=(
-                    (difference_m[seen] - bias_m) / (second - first) / METRES_PER_TECU
-                ).round(3),
-            )
-        )
-    return (np.sort(np.concatenate(tables)) if tables else None), biases_s
+        fixes, satellites, difference_m = found[pair]
+        content_tecu = (difference_m - bias_m) / (second - first) / METRES_PER_TECU
+        parts.append((fixes, satellites, np.full(len(fixes), _name(pair), "U20"), content_tecu))
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    order = np.lexsort((columns[1], columns[0]))
+    fixes, satellites, signals, content_tecu = (column[order] for column in columns)
+    at = solution.epochs[fixes], satellites
+    table = table_of(
+        **{k: solution.fixes[k][fixes] for k in ("gps_week", "gps_tow_s", "recording_time_s")},
+        satellite=np.array(solution.satellites)[satellites],
+        signals=signals,
+        azimuth_deg=solution.azimuth_deg[at].astype(float).round(2),
+        elevation_deg=solution.elevation_deg[at].astype(float).round(2),
+        stec_tecu=content_tecu.round(3),
+    )
+    for mapped in (solution.fixes, solution.azimuth_deg, solution.elevation_deg):
+        release(mapped)
+    return table
 
 
 def _satellite_difference_m(
@@ -72,14 +124,16 @@ def _satellite_difference_m(
     return np.nan
 
 
-def _receiver_bias_m(difference_m: Floats, obliquity: Floats) -> float:
-    """Least squares, with one bias for the whole run and a vertical content for each epoch."""
+def _bias_sums(difference_m: Floats, obliquity: Floats) -> Floats:
+    """Least squares, with one bias for the whole run and a vertical content for each epoch.
+
+    The bias is the first sum over the second. The third counts the epochs.
+    """
     seen = np.isfinite(difference_m)
     obliquity = np.where(seen, obliquity, 0)
     mimicked = obliquity.sum(axis=1, keepdims=True) / np.maximum(
         (obliquity**2).sum(axis=1, keepdims=True), 1
     )
     distinct = seen - obliquity * mimicked  # what of a bias no vertical content can imitate
-    if distinct.sum() < _LEAST_LEVERAGE * max(seen.any(axis=1).sum(), 1):
-        return np.nan
-    return float(np.sum(distinct * np.nan_to_num(difference_m)) / distinct.sum())
+    pull_m = np.sum(distinct * np.nan_to_num(difference_m))
+    return np.array([pull_m, distinct.sum(), seen.any(axis=1).sum()])

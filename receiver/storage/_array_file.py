@@ -59,12 +59,3 @@ class ArrayFile:
             return self.read([(0, size)], np.uint8)
         self._file.flush()
         return np.frombuffer(mmap.mmap(self._file.fileno(), size), np.uint8)
-
-
-def release(array: NDArray[Any]) -> None:
-    """If the array is part of a mapped file, its pages leave the memory. They keep any change."""
-    owner: Any = array
-    while isinstance(owner, np.ndarray | memoryview):
-        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
-    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-        owner.madvise(mmap.MADV_DONTNEED)

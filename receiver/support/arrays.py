@@ -1,6 +1,7 @@
 """Short names for array types, and small array helpers."""
 
-from collections.abc import Sequence
+import mmap
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ Records = Any
 Record = Any
 """One element of a structured array; kernels reach its fields as attributes."""
 Chips = NDArray[np.int8]
+
+_ROWS_AT_ONCE = 1024
 
 
 def table_of(**columns: NDArray[Any]) -> Records:
@@ -61,3 +64,19 @@ def parabola_peak(before: float, at: float, after: float) -> float:
 
 def levels(bits: NDArray[np.uint8]) -> Chips:
     return (1 - 2 * bits.astype(np.int8)).astype(np.int8)
+
+
+def release(array: NDArray[Any]) -> None:
+    """If the array is part of a mapped file, its pages leave the memory. They keep any change."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)
+
+
+def in_pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """A few rows at a time. Those of a mapped file do not stay in memory."""
+    for first in range(0, len(array), _ROWS_AT_ONCE):
+        yield array[first : first + _ROWS_AT_ONCE]
+        release(array)

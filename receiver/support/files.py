@@ -4,14 +4,15 @@ import codecs
 import contextlib
 import io
 import re
-import shutil
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 from receiver.support.errors import InputError
 
 LARGEST_TEXT_BYTES = 1 << 30
+_BYTES_AT_ONCE = 1 << 20
 _MARKS = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
@@ -35,26 +36,65 @@ def reading(path: Path) -> Iterator[None]:
 
 def read_text(path: Path, most_bytes: int = LARGEST_TEXT_BYTES) -> str:
     """A text file as editors and spreadsheets save it, packed or not, with plain line ends."""
-    plain = _Limited(path, most_bytes)
+    return decode_text(b"".join(_plain_pieces(path, most_bytes)))
+
+
+def text_pieces(path: Path, most_bytes: int) -> Generator[str, None, None]:
+    """The same text, some whole lines at a time. There is at least one piece."""
+    pending, wide = bytearray(), None
+    for number, piece in enumerate(_plain_pieces(path, most_bytes)):
+        if not number and (encoding := _encoding(piece)).startswith("utf-16"):
+            wide = codecs.getincrementaldecoder(encoding)("replace")
+        raw = wide.decode(piece).encode() if wide else piece
+        # A carriage return at the very end may be half of a line end.
+        if end := max(raw.rfind(b"\n"), raw.rfind(b"\r", 0, -1)) + 1:
+            yield _decode(bytes(pending) + raw[:end], "utf-8-sig")
+            pending.clear()
+        pending += raw[end:]
+        if len(pending) > LARGEST_TEXT_BYTES:
+            raise _too_large(path, LARGEST_TEXT_BYTES)
+    yield _decode(bytes(pending), "utf-8-sig")
+
+
+def _plain_pieces(path: Path, most_bytes: int) -> Iterator[bytes]:
     with reading(path), path.open("rb") as file:
         if path.is_file() and path.stat().st_size > most_bytes:
-            raise plain.too_large()
-        start = file.peek(10)
+            raise _too_large(path, most_bytes)
+        start, size = file.peek(10), 0
         if start.startswith(b"\x1f\x9d"):  # Unix compress, as the older archives have it
-            import ncompress
-
-            try:
-                ncompress.decompress(file, plain)
-            except ValueError:
-                raise InputError(f"{path} is a damaged .Z file. Fetch it again.") from None
+            pieces = _uncompress(path, file, most_bytes)
         elif packing := next((name for name, mark in _MARKS.items() if re.match(mark, start)), ""):
-            _unpack(path, packing, file, plain)
+            pieces = _unpack(path, packing, file)
         else:
-            shutil.copyfileobj(file, plain)
-    return decode_text(plain.getvalue())
+            pieces = iter(lambda: file.read(_BYTES_AT_ONCE), b"")
+        for piece in pieces:
+            # A small compressed file, or a device, can give more than any memory holds.
+            if (size := size + len(piece)) > most_bytes:
+                raise _too_large(path, most_bytes)
+            yield piece
 
 
-def _unpack(path: Path, packing: str, file: IO[bytes], plain: io.BytesIO) -> None:
+def _uncompress(path: Path, file: IO[bytes], most_bytes: int) -> Iterator[bytes]:
+    import ncompress
+
+    class Limited(tempfile.SpooledTemporaryFile):  # type: ignore[type-arg]
+        def write(self, piece: Any) -> int:
+            if self.tell() + len(piece) > most_bytes:
+                raise _too_large(path, most_bytes)
+            return super().write(piece)
+
+    with Limited(_BYTES_AT_ONCE) as plain:
+        try:
+            ncompress.decompress(file, plain)
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"{path} is a damaged .Z file. Fetch it again.") from None
+        plain.seek(0)
+        yield from iter(lambda: plain.read(_BYTES_AT_ONCE), b"")
+
+
+def _unpack(path: Path, packing: str, file: IO[bytes]) -> Iterator[bytes]:
     import bz2
     import gzip
     import lzma
@@ -62,16 +102,21 @@ def _unpack(path: Path, packing: str, file: IO[bytes], plain: io.BytesIO) -> Non
     import zlib
 
     openers: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+    plain, line = bytearray(), 1
     try:
         with openers[packing](file) if packing in openers else _only_member(path, file) as source:
             while piece := source.read1(1 << 16):
-                plain.write(piece)
+                plain += piece
+                line += piece.count(b"\n")
+                if len(plain) >= _BYTES_AT_ONCE:
+                    yield bytes(plain)
+                    plain.clear()
     except InputError:
         raise
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
-        line = plain.getvalue().count(b"\n") + 1
         problem = f"the {packing} file is cut or damaged here. Fetch it again"
         raise InputError(f"{path}, line {line}: {problem}.") from None
+    yield bytes(plain)
 
 
 def _only_member(path: Path, file: IO[bytes]) -> Any:
@@ -91,11 +136,16 @@ def _only_member(path: Path, file: IO[bytes]) -> Any:
 
 
 def decode_text(raw: bytes) -> str:
-    encoding = (
-        "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    )
-    if len(raw) >= 4 and raw[:4].count(0) == 2 and raw[0:4:2].count(0) != 1:  # without its mark
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    return _decode(raw, _encoding(raw))
+
+
+def _encoding(start: bytes) -> str:
+    if len(start) >= 4 and start[:4].count(0) == 2 and start[0:4:2].count(0) != 1:  # without a mark
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+
+
+def _decode(raw: bytes, encoding: str) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
@@ -103,21 +153,8 @@ def decode_text(raw: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-class _Limited(io.BytesIO):
-    """A small compressed file, or a device, can give more than any memory holds."""
-
-    def __init__(self, path: Path, most_bytes: int) -> None:
-        super().__init__()
-        self._path, self._most_bytes = path, most_bytes
-
-    def too_large(self) -> InputError:
-        limit = f"{self._most_bytes >> 20} MB"
-        return InputError(f"{self._path} is over {limit}, the limit for a file of this kind.")
-
-    def write(self, piece: Any) -> int:
-        if self.tell() + len(piece) > self._most_bytes:
-            raise self.too_large()
-        return super().write(piece)
+def _too_large(path: Path, most_bytes: int) -> InputError:
+    return InputError(f"{path} is over {most_bytes >> 20} MB, the limit for a file of this kind.")
 
 
 def printable(text: str) -> str:

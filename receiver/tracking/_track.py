@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from receiver.signals import SIGNALS
-from receiver.storage import release
-from receiver.support.arrays import Booleans, Floats, Integers, Records, centred_sums
+from receiver.support.arrays import Booleans, Floats, Integers, Records, centred_sums, release
 from receiver.tracking.loops._lock import PHASE_LOCK_LEVEL
 from receiver.tracking.loops._state import Ending
 

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from pynmeagps import NMEAReader
 
-from receiver.formats._exports import stretches, write_exports
+from receiver.formats._exports import write_exports
 from receiver.formats._table import write_table
+from receiver.positioning import stretches
 from receiver.support.arrays import table_of
 from receiver.support.geodesy import from_enu
 

@@ -15,6 +15,7 @@ from receiver.channels._passes import RunOptions
 from receiver.pipeline._saving import save_run
 from receiver.results import _folder
 from receiver.storage import _array_file
+from receiver.support.arrays import release
 from receiver.tracking.loops._tracking_loop import turn_round
 
 from helpers import KIEL, shared, simulated
@@ -167,5 +168,5 @@ def test_histories_on_disk_give_the_same_results(tmp_path, eventful, monkeypatch
     history = run(tmp_path).tracks[0].history
     assert contents(tmp_path) == whole
     history["early"][0] = 7
-    _array_file.release(history)
+    release(history)
     assert (history["early"][0], history.flags.owndata) == (7, False)

@@ -30,6 +30,10 @@ class ObservationTypes:
         self._fields: dict[str, list[list[Field]]] = {}
         self.lines_each = 1
 
+    @staticmethod
+    def changes_among(lines: list[Line]) -> list[Line]:
+        return [x for x in lines if x.label in _TYPES_LABELS or x.label.endswith("SCALE FACTOR")]
+
     def update(self, lines: list[Line]) -> None:
         self._fields.clear()
         for line, names in _lists([one for one in lines if one.label in _TYPES_LABELS], 6, 6):

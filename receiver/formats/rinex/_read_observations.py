@@ -1,262 +1,237 @@
-"""Reading the GPS and Galileo observations of RINEX files, versions 2, 3 and 4."""
+"""Reading the GPS and Galileo observations of RINEX files, versions 2, 3 and 4.
 
-import math
+The values go to disk in the file's order, and are then put in the order of time. So the memory
+holds a few numbers for each epoch, and nothing else of the whole file.
+"""
+
+import functools
+import itertools
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from receiver.formats.rinex._observation_types import Field, ObservationTypes
+from receiver.formats.rinex._observation_epochs import POWER_FAILURE, Epoch, epochs_in_batches
+from receiver.formats.rinex._observation_types import ObservationTypes
+from receiver.formats.rinex._observation_values import VALUES, RecordTable
 from receiver.formats.rinex._text import (
     BDT_BEHIND_S,
     Blemishes,
     Header,
     Line,
+    open_rinex,
     read_antenna,
     read_leap,
-    read_rinex,
 )
 from receiver.navigation.records import LeapSeconds
 from receiver.navigation.utc import tabled_leap_seconds
-from receiver.observables import Channel, Observations, blank_observations
-from receiver.signals import BANDS, Band
+from receiver.observables import Channel, Observations, StoredObservations
+from receiver.signals import Band
+from receiver.storage import GrowingArray, Spool
+from receiver.support.arrays import Integers, Records, release
 from receiver.support.errors import InputError
 
-_POWER_FAILURE, _CYCLE_SLIP_RECORDS = 1, 6
-_RANGES_M = (1e6, 1e9)  # wide enough for a clock that is seconds out
-# No line of values can match: it has a point in column 27, or else a blank in column 29.
-_OLD_EPOCH = re.compile(r".{26}  \d[ \d]|( [ \d]\d){5}[ \d]{3}\.")
 _SATELLITE = re.compile(r"([GERCJIS ])([ \d]\d)")
-
-Time = tuple[int, float]
-Record = tuple[str, list[Line]]
-
-
-class _Values(NamedTuple):
-    """Of one band of one satellite at one epoch."""
-
-    code_m: float
-    carrier_cycles: float
-    doppler_hz: float
-    cn0_dbhz: float
-    lock: int
-    source: int
-    """Differs wherever the range or the carrier comes from another code."""
+_NUMBERS = 100  # a channel's key is this times its band's index, plus its satellite's number
+_ROW = np.dtype([*VALUES.descr, ("key", "i2")])
+_ENTRY = np.dtype([("whole_s", "i8"), ("fraction_s", "f8"), ("line", "i8"), ("rows", "i8")])
+"""An epoch as the file has it."""
 
 
 def read_observations(path: Path, bands: Sequence[Band]) -> Observations:
     """Those of `bands` that the file has: for each satellite and epoch, from its best code."""
-    blemishes = Blemishes()
-    header, body = read_rinex(path, blemishes)
-    if header.kind != "O":
-        raise header.first.error("this is not an observation file")
-    types = ObservationTypes(header.version, blemishes)
-    types.update([line for lines in header.lines.values() for line in lines])
-    if not types:
-        raise header.first.error("the header lists no observation types")
+    return store_observations(path, bands)._part(slice(None))
 
-    epochs: dict[Time, dict[Channel, _Values]] = {}
-    for line, time, flag, records in _epochs(body, types, blemishes):
-        values = _epoch_values(records, flag, bands, types, blemishes)
-        if time not in epochs and time < next(reversed(epochs), time):
-            blemishes.tolerate(line.error("this epoch is earlier than the one before it"))
-        if epochs.setdefault(time, {}).keys() & values.keys():
-            blemishes.leave_out(line.error("this epoch is repeated"))
-        else:
-            epochs[time] |= values
-    if not any(epochs.values()):
+
+def store_observations(path: Path, bands: Sequence[Band]) -> StoredObservations:
+    """The same, for a file of any length."""
+    blemishes, bands = Blemishes(by_line=True), list({band.name: band for band in bands}.values())
+    header, entries, rows = _read_in_file_order(path, bands, blemishes)
+    if not len(rows):
         blemishes.refuse()
-    if not epochs:
+    if not len(entries):
         raise InputError(f"{path} has a header but no observations.")
 
-    middle_s = sorted(epochs)[len(epochs) // 2][0]
-    leap = read_leap(header, middle_s, blemishes)
-    result = _tabulate({_in_gps_time(time, header, leap): one for time, one in epochs.items()})
+    times, epochs = _number_epochs(entries, path, blemishes)
+    pieces, codes = Spool[Records](), _Codes(len(bands) * _NUMBERS)
+    for piece, own_epochs in _in_time_order(entries, epochs, rows, path, blemishes):
+        stored = np.zeros(len(piece), StoredObservations.ROW)
+        for name in set(stored.dtype.names or ()) & set(piece.dtype.names):
+            stored[name] = piece[name]
+        stored["epoch"], stored["half_cycle"] = own_epochs, piece["lock"] & 2
+        # Each code has a bias of its own, so a change of code ends the arc.
+        stored["slip"] = piece["lock"] & 1 | codes.changes(piece)
+        pieces.append(stored)
+
+    leap = read_leap(header, int(times["whole_s"][len(times) // 2]), blemishes)
+    whole_s = _in_gps_time(times["whole_s"], header, leap)
+    time_s = whole_s - whole_s[0] + times["fraction_s"]
+    found = sorted(codes.commonest(bands))
     antenna = read_antenna(header, blemishes)
-    return replace(
-        result, _leap_seconds=leap, _antenna=antenna, _warnings=tuple(blemishes.warnings())
+    return StoredObservations(
+        origin_s=int(whole_s[0]),
+        start_s=time_s[0],
+        time_s=time_s,
+        channels=tuple(channel for channel, _, _ in found),
+        _keys=np.array([key for _, key, _ in found], int),
+        _pieces=pieces,
+        _codes=tuple(code for _, _, code in found),
+        _antenna=antenna,
+        _leap_seconds=leap,
+        _warnings=tuple(blemishes.warnings()),
     )
 
 
-def _in_gps_time(time: Time, header: Header, leap: LeapSeconds | None) -> Time:
-    """Galileo's, QZSS's and NavIC's times are GPS's to well within a microsecond."""
-    whole_s, fraction_s = time
-    system = "".join(line.text[43:60] for line in header.lines["TIME OF FIRST OBS"])
-    if "GLO" in system or "UTC" in system:
-        leap = leap or tabled_leap_seconds(whole_s)
-        whole_s += leap.current_s if whole_s < leap.midnight_s else leap.future_s
-    elif "BD" in system:
-        whole_s += BDT_BEHIND_S
-    return whole_s, fraction_s
+def _read_in_file_order(
+    path: Path, bands: Sequence[Band], blemishes: Blemishes
+) -> tuple[Header, Records, Records]:
+    """The header, the entries, and their rows one after another."""
+    entries, rows = GrowingArray(np.zeros(0, _ENTRY)), GrowingArray(np.zeros(0, _ROW))
+    with open_rinex(path, blemishes) as (header, body):
+        if header.kind != "O":
+            raise header.first.error("this is not an observation file")
+        types = ObservationTypes(header.version, blemishes)
+        types.update([line for lines in header.lines.values() for line in lines])
+        if not types:
+            raise header.first.error("the header lists no observation types")
+        for batch in epochs_in_batches(body, types, blemishes):
+            values, counts = _batch_values(batch, bands, types, blemishes)
+            told = [(*e.time, e.line.number, n) for e, n in zip(batch, counts, strict=True)]
+            entries.append(np.array(told, _ENTRY))
+            rows.append(values)
+    return header, entries.whole(), rows.whole()
 
 
-def _tabulate(epochs: dict[Time, dict[Channel, _Values]]) -> Observations:
-    times = sorted(epochs)
-    origin_s = times[0][0]
-    time_s = np.array([whole_s - origin_s + fraction_s for whole_s, fraction_s in times])
-    rows: dict[Channel, list[tuple[float, ...]]] = {}
-    for index, time in enumerate(times):
-        for channel, values in epochs[time].items():
-            rows.setdefault(channel, []).append((index, *values))
-
-    result = blank_observations(origin_s, time_s[0], time_s, sorted(rows))
-    tables = result.pseudorange_m, result.carrier_cycles, result.doppler_hz, result.cn0_dbhz
-    codes = []
-    for column, channel in enumerate(result.channels):
-        at, *columns, lock, source = np.array(rows[channel]).T
-        at, lock = at.astype(int), lock.astype(int)
-        for table, value in zip(tables, columns, strict=True):
-            table[at, column] = value
-        # Each code has a bias of its own, so a change of code ends the arc.
-        result.slip[at, column] = lock & 1 | (np.diff(source, prepend=source[0]) != 0)
-        result.half_cycle[at, column] = lock & 2
-        attribute = np.bincount(source.astype(int) >> 8).argmax()
-        codes.append(BANDS[channel.signal].rinex_codes[0][0] + chr(attribute))
-    return replace(result, _codes=tuple(codes))
-
-
-def _epochs(
-    body: list[Line], types: ObservationTypes, blemishes: Blemishes
-) -> Iterator[tuple[Line, Time, int, list[Record]]]:
-    """Each with its first line, time, flag and records. Header lines among them change `types`."""
-    for labelled, lines in _blocks(body, types.is_old):
-        line, start = lines[0], 26 if types.is_old else 29
-        with blemishes.record():
-            if not _starts_epoch(line.text, types.is_old):
-                if stray := [one for one in lines if one.text.strip()]:
-                    raise stray[0].error("an epoch should start here")
-            elif (flag := round(line.real(start, 3))) > _CYCLE_SLIP_RECORDS:
-                raise line.error(f"{flag} is not an epoch flag")
-            elif flag <= _POWER_FAILURE:
-                count = line.text[start + 3 : start + 6].strip()
-                if not count.isdecimal():
-                    raise line.error("the number of satellites is missing")
-                split = _old_records if types.is_old else _new_records
-                time = line.date(1, start)
-                yield line, time, flag, split(lines, int(count), types, blemishes)
-        if labelled:
-            types.update(labelled)
+def _batch_values(
+    batch: list[Epoch], bands: Sequence[Band], types: ObservationTypes, blemishes: Blemishes
+) -> tuple[Records, Integers]:
+    """The rows by epoch, and how many each epoch has."""
+    tables, owners = [np.zeros(0, _ROW)], [np.zeros(0, int)]
+    has_failed = np.array([epoch.flag == POWER_FAILURE for epoch in batch], bool)
+    for system, found in _by_system(batch, bands, types, blemishes).items():
+        own = {k: types.fields(b) for k, b in enumerate(bands) if b.system.letter == system}
+        indices, numbers = (np.array([one[k] for one in found]) for k in (0, 1))
+        fields = (field for kinds in own.values() for field in itertools.chain(*kinds))
+        records = RecordTable([lines for _, _, lines in found], fields)
+        for band, kinds in own.items():
+            values = records.band_values(kinds)
+            owners.append(indices[values["record"]])
+            tables.append(table := np.zeros(len(values), _ROW))
+            table[list(values.dtype.names)] = values
+            table["key"] = band * _NUMBERS + numbers[values["record"]]
+            table["lock"] |= has_failed[owners[-1]]
+        for error in records.errors.values():
+            blemishes.leave_out(error)
+    epochs = np.concatenate(owners)
+    rows = np.concatenate(tables).take(np.argsort(epochs, kind="stable"))
+    return rows, np.bincount(epochs, minlength=len(batch))
 
 
-def _starts_epoch(text: str, is_old: bool) -> bool:
-    return bool(_OLD_EPOCH.match(text)) if is_old else text.startswith(">")
-
-
-def _blocks(body: list[Line], is_old: bool) -> Iterator[tuple[list[Line], list[Line]]]:
-    """From one epoch line to the next: the header lines, and the others.
-
-    The counts in the file play no part here, so that a wrong one costs only its own epoch.
-    """
-    labelled: list[Line] = []
-    lines: list[Line] = []
-    for line in body:
-        if line.label and lines:
-            labelled.append(line)
-            continue
-        if lines and _starts_epoch(line.text, is_old):
-            yield labelled, lines
-            labelled, lines = [], []
-        lines.append(line)
-    if lines:
-        yield labelled, lines
-
-
-def _new_records(
-    lines: list[Line], count: int, types: ObservationTypes, blemishes: Blemishes
-) -> list[Record]:
-    rest = [line for line in lines[1:] if line.text.strip()]
-    if len(rest) != count:  # any beyond it have lost their own epoch line
-        problem = f"this epoch announces {count} satellites, and has {len(rest)}"
-        blemishes.leave_out(lines[0].error(problem), abs(len(rest) - count))
-    return [(line.text[:3], [line]) for line in rest[:count]]
-
-
-def _old_records(
-    lines: list[Line], count: int, types: ObservationTypes, blemishes: Blemishes
-) -> list[Record]:
-    """Only its place says whose a line is, so a line too few or too many costs the whole epoch."""
-    heading, each = max(1, -(-count // 12)), types.lines_each
-    names = "".join(f"{line.text[32:68]:36}" for line in lines[:heading])
-    rest, size = lines[heading:], count * each
-    beyond = sum(bool(line.text.strip()) for line in rest[size:])
-    if len(rest) < size or beyond:
-        error = lines[0].error(f"this epoch should have {size} lines of values, not {len(rest)}")
-        # The end of the file explains missing lines, and a damaged epoch line many extra ones.
-        if (0 < beyond <= each) or not (beyond or lines[-1].is_last):
-            blemishes.leave_out(error, count)
-            return []
-        blemishes.leave_out(error, -(-abs(len(rest) - size) // each))
-    starts = range(0, min(size, len(rest)), each)
-    return [(names[3 * k : 3 * k + 3], rest[at : at + each]) for k, at in enumerate(starts)]
-
-
-def _epoch_values(
-    records: list[Record],
-    flag: int,
-    bands: Sequence[Band],
-    types: ObservationTypes,
-    blemishes: Blemishes,
-) -> dict[Channel, _Values]:
-    found: dict[Channel, _Values] = {}
-    seen = set()
-    for name, lines in records:
-        if not (match := _SATELLITE.fullmatch(name)):
-            blemishes.leave_out(lines[0].error(f"{name!r} is not a satellite"))
-            continue
-        system = match[1].strip() or "G"
-        satellite = f"{system}{int(match[2]):02d}"
-        own = [band for band in bands if band.system.letter == system]
-        if own and (satellite in seen or not types.lists(system)):
-            why = "is repeated in this epoch" if satellite in seen else "has no observation types"
-            blemishes.leave_out(lines[0].error(f"{satellite} {why}"))
-            continue
-        seen.add(satellite)
-        errors: list[InputError] = []
-        for band in own:
-            if values := _band_values(lines, types.fields(band), flag, errors):
-                found[Channel(satellite, band.name)] = values
-        if errors:
-            blemishes.leave_out(errors[0])
+def _by_system(
+    batch: list[Epoch], bands: Sequence[Band], types: ObservationTypes, blemishes: Blemishes
+) -> dict[str, list[tuple[int, int, list[Line]]]]:
+    """The records that are wanted: each with its epoch's index and its satellite's number."""
+    is_listed = {band.system.letter: types.lists(band.system.letter) for band in bands}
+    found = defaultdict(list)
+    for index, epoch in enumerate(batch):
+        seen = set()
+        for name, lines in epoch.records:
+            if not (satellite := _satellite(name)):
+                blemishes.leave_out(lines[0].error(f"{name!r} is not a satellite"))
+                continue
+            system, number = satellite
+            if is_listed.get(system) and satellite not in seen:
+                seen.add(satellite)
+                found[system].append((index, number, lines))
+            elif system in is_listed:
+                why = (
+                    "is repeated in this epoch" if satellite in seen else "has no observation types"
+                )
+                blemishes.leave_out(lines[0].error(f"{system}{number:02d} {why}"))
     return found
 
 
-def _band_values(
-    lines: list[Line], fields: list[list[Field]], flag: int, errors: list[InputError]
-) -> _Values | None:
-    """The best code that has a range; and the rest from the same code, if it has them."""
-    code_m, ranged = _first_value(lines, fields[0], errors)
-    if not ranged:
-        return None
-    if not _RANGES_M[0] < code_m < _RANGES_M[1]:
-        errors.append(lines[ranged.row].error(f"{code_m:g} m is not the range of a satellite"))
-        return None
-    (cycles, carrier), (doppler_hz, _), (cn0_dbhz, _) = (
-        _first_value(lines, sorted(each, key=lambda field: field.code != ranged.code), errors)
-        if len(each) > 1
-        else _first_value(lines, each, errors)
-        for each in fields[1:]
-    )
-    digit = lines[carrier.row].text[carrier.start + 14 : carrier.start + 15] if carrier else ""
-    lock = (int(digit) if digit.isdecimal() else 0) | (flag == _POWER_FAILURE)
-    source = ord(ranged.code[1]) << 8 | ord((carrier or ranged).code[1])
-    return _Values(code_m, cycles, doppler_hz, cn0_dbhz, lock, source)
+@functools.lru_cache(1024)
+def _satellite(name: str) -> tuple[str, int] | None:
+    match = _SATELLITE.fullmatch(name)
+    return (match[1].strip() or "G", int(match[2])) if match else None
 
 
-def _first_value(
-    lines: list[Line], fields: list[Field], errors: list[InputError]
-) -> tuple[float, Field | None]:
-    """That is not blank, zero or damaged. After damage, only if its point is still in place."""
-    for field in fields:
-        if field.row < len(lines):
-            line = lines[field.row]
-            try:
-                value = line.real(field.start, 14)
-            except InputError as error:
-                errors.append(error)
-                continue
-            if value and not (errors and line.text[field.start + 10] != "."):
-                return value / field.factor, field
-    return math.nan, None
+def _number_epochs(entries: Records, path: Path, blemishes: Blemishes) -> tuple[Records, Integers]:
+    """The first entry of each time, in the order of time; and which of those each entry has."""
+    times = entries["whole_s"] + 1j * entries["fraction_s"]  # which sorts by one, then the other
+    _, firsts, epochs = np.unique(times, return_index=True, return_inverse=True)
+    news = np.sort(firsts)
+    for number in entries["line"][news[1:][np.diff(epochs[news]) < 0]].tolist():
+        problem = "this epoch is earlier than the one before it"
+        blemishes.tolerate(Line(path, number, "").error(problem))
+    return entries[firsts], epochs
+
+
+def _in_time_order(
+    entries: Records, epochs: Integers, rows: Records, path: Path, blemishes: Blemishes
+) -> Iterator[tuple[Records, Integers]]:
+    """The rows of each piece of the store, and their epochs.
+
+    Entries of the same time are merged, unless one repeats a channel.
+    """
+    counts, order = entries["rows"].copy(), np.argsort(epochs, kind="stable")
+    starts = np.cumsum(counts) - counts
+    is_shared = np.bincount(epochs)[epochs] > 1
+    step = StoredObservations.EPOCHS_A_PIECE
+    for own in np.split(order, epochs[order].searchsorted(np.arange(step, epochs.max() + 1, step))):
+        seen: dict[int, set[int]] = defaultdict(set)
+        for entry in own[is_shared[own]].tolist():
+            keys = set(rows["key"][starts[entry] : starts[entry] + counts[entry]].tolist())
+            if seen[epochs[entry]] & keys:
+                line = Line(path, int(entries["line"][entry]), "")
+                blemishes.leave_out(line.error("this epoch is repeated"))
+                counts[entry] = 0
+            else:
+                seen[epochs[entry]] |= keys
+        sizes = counts[own]
+        shifts = np.repeat(starts[own] - (np.cumsum(sizes) - sizes), sizes)
+        yield rows.take(shifts + np.arange(len(shifts))), np.repeat(epochs[own], sizes)
+        release(rows)
+
+
+class _Codes:
+    """Which codes each channel's values come from, as its rows pass in the order of time."""
+
+    def __init__(self, keys: int) -> None:
+        self._latest = np.zeros(keys, int)
+        self._counts: dict[int, Counter[str]] = defaultdict(Counter)
+
+    def changes(self, rows: Records) -> Integers:
+        """1 where the range or the carrier has another code than at the channel's last epoch."""
+        changes, keys = np.zeros(len(rows), np.uint8), rows["key"].copy()
+        sources = rows["range_code"].astype(int) << 8 | rows["carrier_code"]
+        for key in np.unique(keys).tolist():
+            own = sources[at := np.flatnonzero(keys == key)]
+            changes[at] = own != np.append(self._latest[key] or own[0], own[:-1])
+            self._latest[key] = own[-1]
+            counts = np.bincount(own >> 8)
+            self._counts[key].update({chr(code): counts[code] for code in np.flatnonzero(counts)})
+        return changes
+
+    def commonest(self, bands: Sequence[Band]) -> Iterator[tuple[Channel, int, str]]:
+        """Each channel with its key and the code of most of its ranges; of equals, the best."""
+        for key, counts in self._counts.items():
+            band = bands[key // _NUMBERS]
+            code = max(band.rinex_codes, key=lambda code: counts[code[1]])
+            yield Channel(f"{band.system.letter}{key % _NUMBERS:02d}", band.name), key, code
+
+
+def _in_gps_time(whole_s: Integers, header: Header, leap: LeapSeconds | None) -> Integers:
+    """Galileo's, QZSS's and NavIC's times are GPS's to well within a microsecond."""
+
+    def from_utc(utc_s: int) -> int:
+        known = leap or tabled_leap_seconds(utc_s)
+        return utc_s + (known.current_s if utc_s < known.midnight_s else known.future_s)
+
+    system = "".join(line.text[43:60] for line in header.lines["TIME OF FIRST OBS"])
+    if "GLO" in system or "UTC" in system:
+        return np.fromiter(map(from_utc, map(int, whole_s)), np.int64)
+    return whole_s + BDT_BEHIND_S * ("BD" in system)

@@ -1,10 +1,12 @@
 """What RINEX files of all kinds share: numbered lines, the header, and the count of blemishes."""
 
 import contextlib
+import itertools
 import math
 import re
+import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -14,28 +16,40 @@ from receiver.navigation.records import LeapSeconds
 from receiver.navigation.utc import tabled_leap_seconds
 from receiver.observables import Antenna
 from receiver.support.errors import InputError
-from receiver.support.files import read_text
+from receiver.support.files import LARGEST_TEXT_BYTES, text_pieces
 from receiver.support.gps_time import DAY_S, LEAP_DATES, WEEK_S, nearest, seconds_of
 
 BDT_BEHIND_S, _BDT_FIRST_WEEK = 14, 1356
 _LABEL = re.compile(r" *[A-Z#][A-Z /#]{3}")  # unlike any number, or list of satellites
+_LONGEST_HEADER_LINES = 10_000
+_LARGEST_STREAM_BYTES = 64 << 30
+_EXPANDED_AT_ONCE = 1 << 20
+_FILE_ENDS = "\x1a\0"  # as DOS and a failed write leave them
 _LEFT_OUT, _TOLERATED = "left out, wholly or in part", "used despite a flaw"
 
 
 class Blemishes:
-    """A blemish costs its own record and no more. For the warning: how many, and the first."""
+    """A blemish costs its own record and no more. For the warning: how many, and the first.
 
-    def __init__(self) -> None:
+    That is the first that was found; or `by_line`, the first in the file.
+    """
+
+    def __init__(self, by_line: bool = False) -> None:
         self._counts: Counter[str] = Counter()
         self._first: dict[str, InputError] = {}
+        self._by_line = by_line
 
     def leave_out(self, error: InputError, count: int = 1) -> None:
-        self._counts[_LEFT_OUT] += count
-        self._first.setdefault(_LEFT_OUT, error)
+        self._note(_LEFT_OUT, error, count)
 
     def tolerate(self, error: InputError) -> None:
-        self._counts[_TOLERATED] += 1
-        self._first.setdefault(_TOLERATED, error)
+        self._note(_TOLERATED, error, 1)
+
+    def _note(self, fate: str, error: InputError, count: int) -> None:
+        self._counts[fate] += count
+        first = self._first.setdefault(fate, error)
+        if self._by_line and getattr(error, "number", 0) < getattr(first, "number", 0):
+            self._first[fate] = error
 
     @contextlib.contextmanager
     def record(self) -> Iterator[None]:
@@ -71,7 +85,9 @@ class Line(NamedTuple):
         return self.text[60:].strip() if _LABEL.match(self.text, 60) else ""
 
     def error(self, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.number}: {problem}.")
+        error = InputError(f"{self.path}, line {self.number}: {problem}.")
+        vars(error)["number"] = self.number
+        return error
 
     def real(self, start: int, width: int, blank: float | None = 0.0) -> float:
         """A right-aligned number. `blank` is what an empty field means, if it may be empty."""
@@ -113,13 +129,38 @@ class Header(NamedTuple):
 
 
 def read_rinex(path: Path, blemishes: Blemishes) -> tuple[Header, list[Line]]:
+    with open_rinex(path, blemishes, LARGEST_TEXT_BYTES) as (header, body):
+        return header, list(body)
+
+
+@contextlib.contextmanager
+def open_rinex(
+    path: Path, blemishes: Blemishes, most_bytes: int = _LARGEST_STREAM_BYTES
+) -> Iterator[tuple[Header, Iterator[Line]]]:
     """The header, and the lines after it. The file may be compressed, by Hatanaka's method too."""
-    text = read_text(path).rstrip("\x1a\0")  # as DOS and a failed write end a file
-    if "COMPACT RINEX" in text[:80]:
-        text = _expand(path, text, blemishes)
-    texts = text.removesuffix("\n").split("\n")
-    lines = [Line(path, number, line) for number, line in enumerate(texts, 1)]
-    lines[-1] = lines[-1]._replace(is_last=True)
+    with contextlib.closing(text_pieces(path, most_bytes)) as source:
+        start = next(source)
+        pieces: Iterable[str] = itertools.chain([start], source)
+        if "COMPACT RINEX" in start[:80]:
+            pieces = _expand(path, pieces, blemishes)
+        lines = itertools.chain.from_iterable(_numbered(path, pieces))
+        header, rest = _header(list(itertools.islice(lines, _LONGEST_HEADER_LINES)), blemishes)
+        yield header, itertools.chain(rest, lines)
+
+
+def _numbered(path: Path, pieces: Iterable[str]) -> Iterator[list[Line]]:
+    """One line is held back, until it is known whether it is the last."""
+    held, count = list[Line](), 0
+    for piece in pieces:
+        if piece := piece.rstrip(_FILE_ENDS):
+            texts = enumerate(piece.removesuffix("\n").split("\n"), count + 1)
+            lines = held + [Line(path, number, text) for number, text in texts]
+            held, count = lines[-1:], lines[-1].number
+            yield lines[:-1]
+    yield [(held or [Line(path, 1, "")])[0]._replace(is_last=True)]
+
+
+def _header(lines: list[Line], blemishes: Blemishes) -> tuple[Header, list[Line]]:
     first = next((line for line in lines if line.text.strip()), lines[0])
     start = re.match(r" *(\d[.\d]*) +(\w).*RINEX VERSION", first.text)
     if not start:
@@ -141,24 +182,35 @@ def read_rinex(path: Path, blemishes: Blemishes) -> tuple[Header, list[Line]]:
     return Header(version, start[2].upper(), labelled, first), lines[end:]
 
 
-def _expand(path: Path, text: str, blemishes: Blemishes) -> str:
+def _expand(path: Path, pieces: Iterable[str], blemishes: Blemishes) -> Iterator[str]:
     """With the package's program, as its function gives nothing of a file that is cut."""
     import subprocess
     from importlib import resources
 
     folder = resources.files("hatanaka.bin")
     program = next(one for one in folder.iterdir() if one.name.startswith("crx2rnx"))
-    packed = text.encode("latin-1", "replace")
-    done = subprocess.run([str(program), "-", "-s"], input=packed, capture_output=True, check=False)
-    if done.returncode:
-        said = " ".join(done.stderr.decode("latin-1").split())
-        number = re.search(r"line (\d+)", said)
-        line = Line(path, int(number[1]) if number else text.count("\n") + 1, "")
-        problem = "the compact RINEX is cut or damaged, which costs the epochs that build on it"
-        blemishes.leave_out(line.error(problem))
-        if b"END OF HEADER" not in done.stdout:
-            blemishes.refuse()
-    return done.stdout.decode("latin-1").replace("\r\n", "\n")
+    with tempfile.TemporaryFile("w+", encoding="latin-1") as plain:
+        with tempfile.TemporaryFile() as packed:
+            count = 1
+            for piece in pieces:
+                packed.write(piece.rstrip(_FILE_ENDS).encode("latin-1", "replace"))
+                count += piece.count("\n")
+            packed.seek(0)
+            command, said = [str(program), "-", "-s"], subprocess.PIPE
+            done = subprocess.run(command, stdin=packed, stdout=plain, stderr=said, check=False)
+        plain.seek(0)
+        text = plain.read(_EXPANDED_AT_ONCE) + plain.readline()
+        if done.returncode:
+            number = re.search(rb"line\s+(\d+)", done.stderr)
+            problem = "the compact RINEX is cut or damaged, which costs the epochs that build on it"
+            # Its line is one of the compact file, and it comes before all that it causes.
+            where = f"{path}, line {int(number[1]) if number else count}"
+            blemishes.leave_out(InputError(f"{where}: {problem}."))
+            if "END OF HEADER" not in text:
+                blemishes.refuse()
+        while text:
+            yield text
+            text = plain.read(_EXPANDED_AT_ONCE) + plain.readline()
 
 
 def read_antenna(header: Header, blemishes: Blemishes) -> Antenna:

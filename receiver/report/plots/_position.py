@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from receiver.formats import Truth, read_truth, stretches
-from receiver.positioning import Use
+from receiver.formats import Truth, read_truth
+from receiver.positioning import Use, stretches
 from receiver.report.plots import _drawing as draw
 from receiver.results import Result
 from receiver.signals import system_of
