@@ -23,8 +23,8 @@ def with_products(
         decode_pages(read_pages(settings.has, Message.CNAV, data.warnings.append), data)
     if settings.precise:
         data.precise = read_precise(settings.precise, data.warnings.append)
-        may_have_has = settings.has or any(SIGNALS[s].message == Message.CNAV for s in tracked)
-        if not (data.precise.orbits or may_have_has):
+        has_e6 = any(SIGNALS[name].message == Message.CNAV for name in tracked)
+        if not (data.precise.orbits or data.has or settings.has or has_e6):
             raise InputError(
                 "The files of --precise hold no orbits. Add the SP3 file of that day, or "
                 "Galileo HAS pages with --has."

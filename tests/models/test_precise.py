@@ -6,21 +6,22 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from receiver.formats import read_navigation, read_observations, read_precise
+from receiver.formats import read_navigation, read_observations, read_pages, read_precise
 from receiver.models import position_and_clock, rotate_with_earth, satellite_state
 from receiver.models.precise import (
     SP3Products,
     _corrections,
     precise_corrections,
     product_warnings,
+    products_of,
 )
 from receiver.models.precise._attitude import attitude
 from receiver.models.precise._mapping import niell
 from receiver.models.precise._sun_moon import sun_and_moon
 from receiver.models.precise._tides import displacement_m
-from receiver.navigation import NavigationData
+from receiver.navigation import NavigationData, decode_pages
 from receiver.navigation.precise import Bias, PreciseData, Samples
-from receiver.signals import BANDS
+from receiver.signals import BANDS, Message
 from receiver.support.geodesy import EARTH_ROTATION_RADPS, look_angles, to_enu, to_geodetic
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS as C
 from receiver.support.gps_time import DAY_S, from_utc, seconds_of
@@ -310,3 +311,21 @@ def test_each_shortfall_of_the_products_is_named(files):
     assert "antenna, AOAD/M_T NONE, so" in warnings_of(files, antenna="AOAD/M_T")
     assert "antenna is not known" in warnings_of(files, antenna="")
     assert "no HAS corrections" in warnings_of(files, orbits={})
+
+
+def test_has_serves_without_precise_orbits_and_needs_no_antex(files):
+    folder = shared("vectors/ppp-has-tokyo")
+    data = read_navigation([folder / "nav.rnx.gz"])
+    assert products_of(data) is None
+    pages = read_pages(folder / "cnav-e6b.csv.gz", Message.CNAV)[:1500]
+    decode_pages(pages, data)
+    assert not products_of(data).is_centre_of_mass
+    first_s, last_s = pages[0].time_s, pages[-1].time_s
+    names = sorted({satellite for satellite, _ in data.ephemerides})
+    assert product_warnings(data, first_s, last_s, names, "") == []
+    (partial,) = product_warnings(data, first_s, last_s + 600, names, "")
+    assert "HAS corrections cover only" in partial
+    (stale,) = product_warnings(data, first_s + DAY_S, last_s + DAY_S, names, "")
+    assert "HAS corrections are of 2026-06-10" in stale
+    data.precise = files
+    assert products_of(data).is_centre_of_mass

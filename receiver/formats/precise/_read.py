@@ -15,7 +15,7 @@ from receiver.formats.precise._sp3 import read_sp3
 from receiver.formats.rinex._text import Blemishes, Line
 from receiver.navigation.precise import PreciseData, Samples
 from receiver.support.errors import InputError
-from receiver.support.files import read_text
+from receiver.support.files import LARGEST_TEXT_BYTES, text_pieces
 
 _KINDS = {
     "orbits": r"#[a-d ][PV ]\d{4} ",
@@ -71,11 +71,8 @@ def _kind(path: Path, start: str) -> str:
 
 
 def _blocks(path: Path) -> Iterator[str]:
-    text, start = read_text(path).rstrip("\x1a\0"), 0
-    while start < len(text):
-        stop = text.find("\n", start + (1 << 20)) + 1 or len(text)
-        yield text[start:stop]
-        start = stop
+    # DOS and a failed write end a file with these.
+    return filter(None, (text.rstrip("\x1a\0") for text in text_pieces(path, LARGEST_TEXT_BYTES)))
 
 
 def _lines(path: Path, blocks: Iterable[str]) -> Iterator[Line]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from receiver.models._has import HasProducts
 from receiver.models._precise_state import Products
 from receiver.models.precise._antennas import receiver_antenna, satellite_antennas
 from receiver.models.precise._sp3 import SP3Products, span_of
@@ -23,7 +24,7 @@ def products_of(data: NavigationData) -> Products | None:
     """Precise files if they have orbits, or else Galileo HAS if it has corrections."""
     if data.precise and data.precise.orbits:
         return SP3Products(data)
-    return None
+    return HasProducts(data) or None
 
 
 def product_warnings(
