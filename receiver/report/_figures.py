@@ -101,13 +101,9 @@ def sheets(result: Result, truth: Truth | None) -> Iterator[Sheet]:
         yield Sheet(
             "Position", "sky-and-ground", [of(position.sky), of(position.ground_track, truth)], 2, 5
         )
-        yield Sheet(
-            "Position",
-            "east-north-up",
-            [of(position.position, k, truth) for k in position.AXES],
-            1,
-            2,
-        )
+        plots = [of(position.position, k, truth) for k in position.AXES]
+        plots += [of(position.bounds, is_vertical, truth) for is_vertical in (False, True)]
+        yield Sheet("Position", "east-north-up", plots, 1, 2)
         quality = position.residuals, position.dop, position.clock_bias, position.clock_drift
         yield Sheet("Position", "residuals-dop-clock", list(map(of, quality)), 2, 2.6)
     if result.summary["command"] == "run":

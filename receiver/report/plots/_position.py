@@ -48,6 +48,18 @@ def _trace(ax: Axes, result: Result, values: Callable[[Records], Floats], **styl
     draw.trace(ax, pieces, marker=_marker(result), **style)
 
 
+def _by_time(fixes: Records, values: Floats) -> Callable[[Records], Floats]:
+    return lambda part: values[np.searchsorted(fixes["recording_time_s"], part["recording_time_s"])]
+
+
+def _mark(ax: Axes, time_s: Floats, last_s: float, marker: str, label: str) -> None:
+    """Along the top, at no more than a hundred places."""
+    if len(time_s):
+        at_s = np.unique(np.round(time_s / (last_s or 1), 2)) * last_s
+        style: dict[str, Any] = {"color": draw.RED, "transform": ax.get_xaxis_transform()}
+        ax.plot(at_s, np.full(len(at_s), 0.95), marker, label=label, **style)
+
+
 def _in_time(ax: Axes, result: Result, title: str, unit: str) -> None:
     """Also shades the gaps between fixes."""
     covered = np.array([part["recording_time_s"][[0, -1]] for part in stretches(result.fixes)])
@@ -128,11 +140,7 @@ def position(ax: Axes, result: Result, axis: str, truth: Reference = None) -> No
         raise InputError(f"The axis should be one of {', '.join(AXES)}, not {axis!r}.")
     fixes, known, index = _fixes(result), _truth(truth), AXES.index(axis)
     values_m = (known.errors_m(fixes) if known else _local_m(fixes, ecef_m(fixes)))[:, index]
-    _trace(
-        ax,
-        result,
-        lambda part: values_m[np.searchsorted(fixes["recording_time_s"], part["recording_time_s"])],
-    )
+    _trace(ax, result, _by_time(fixes, values_m))
     title = f"{axis.title()}, from the median"
     if known and len(errors_m := np.abs(values_m[np.isfinite(values_m)])):
         rms_m, most_m = np.sqrt(np.mean(errors_m**2)), np.percentile(errors_m, 95)
@@ -142,6 +150,36 @@ def position(ax: Axes, result: Result, axis: str, truth: Reference = None) -> No
         title = f"{axis.title()} error"
         draw.say_empty(ax, "no fix lies within the truth's time")
     _in_time(ax, result, title, f"{axis.title()} (m)")
+
+
+def bounds(ax: Axes, result: Result, is_vertical: bool, truth: Reference = None) -> None:
+    """The protection level and the sigma against time; and with a truth, the error."""
+    fixes, known = _fixes(result), _truth(truth)
+    title, axes = ("Vertical", slice(2, 3)) if is_vertical else ("Horizontal", slice(2))
+    level_m = fixes["vpl_m" if is_vertical else "hpl_m"]
+    sigma_m = np.linalg.norm([fixes[f"sigma_{axis}_m"] for axis in AXES[axes]], axis=0)
+    lines = [("protection level", level_m, "black"), ("sigma", sigma_m, draw.GREEN)]
+    if known:
+        error_m = np.linalg.norm(known.errors_m(fixes)[:, axes], axis=1)
+        lines.insert(0, ("error", error_m, draw.BLUE))
+    _in_time(ax, result, f"{title} error bounds", f"{title} (m)")
+    if known and np.isfinite(level_m + error_m).any():
+        title = f"{title} error: {np.sum(error_m > level_m)} beyond the protection level"
+        draw.label(ax, title, ax.get_xlabel(), ax.get_ylabel())
+
+    # Levels span decades, and an error that passes through zero must not stretch the scale.
+    shown_m = np.concatenate([values_m for _, values_m, _ in lines])
+    if len(sigmas_m := sigma_m[np.isfinite(sigma_m) & (sigma_m > 0)]):
+        ax.set(yscale="log", ylim=(sigmas_m.min() / 10, 3 * shown_m[np.isfinite(shown_m)].max()))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+    for name, values_m, colour in lines:
+        if (is_finite := np.isfinite(values_m)).any():
+            finite_m = np.where(is_finite, values_m, np.nan)
+            _trace(ax, result, _by_time(fixes, finite_m), color=colour, label=name, linewidth=1)
+    time_s = fixes["recording_time_s"]
+    _mark(ax, time_s[np.isinf(level_m)], time_s[-1], "^", "no bound")
+    draw.legend(ax)
 
 
 def residuals(ax: Axes, result: Result) -> None:
@@ -158,12 +196,7 @@ def residuals(ax: Axes, result: Result) -> None:
             colour = draw.system_colour(name)
             draw.trace(ax, pieces, color=colour, label=text, marker=_marker(result))
             named.add(system_of(name))
-    if len(excluded_s := time_s[(seen["use"] == Use.EXCLUDED).any(axis=1)]):
-        at_s = np.unique(np.round(excluded_s / (time_s[-1] or 1), 2)) * time_s[-1]
-        where = ax.get_xaxis_transform()
-        ax.plot(
-            at_s, np.full(len(at_s), 0.95), "x", color=draw.RED, transform=where, label="exclusion"
-        )
+    _mark(ax, time_s[(seen["use"] == Use.EXCLUDED).any(axis=1)], time_s[-1], "x", "exclusion")
     _in_time(ax, result, "Range residuals", "Residual (m)")
     draw.legend(ax)
 
