@@ -1,6 +1,6 @@
 """Peak memory and time of `gnssrx solve` on a synthetic day at 1 Hz, and on a tenth of it.
 
-A station sees GPS on L1, L2 and L5 and Galileo on E1, E5a and E5b. The day's file has 350 MB.
+A station sees GPS on L1, L2 and L5 and Galileo on E1, E5a and E5b. The day's file has 314 MB.
 Options that are not known here go to `solve`. It needs Linux or macOS.
 """
 

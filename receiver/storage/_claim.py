@@ -6,6 +6,7 @@ kill leaves the old set of files or the new one, whole.
 """
 
 import contextlib
+import functools
 import itertools
 import logging
 import os
@@ -57,7 +58,7 @@ class Claim:
 
     def taken(self, names: Iterable[str]) -> list[Path]:
         """What stands in the way of these names, and is not ours."""
-        own, found = self._own(), []
+        own, found = functools.cache(self._own), []  # without a manifest, it reads all our files
         for name in names:
             *parents, last = name.split("/")
             path = self.folder
@@ -66,7 +67,11 @@ class Claim:
                     found.append(path)
                     break
             else:
-                if last and not is_intact(self.folder, name, own):
+                if (
+                    last
+                    and os.path.lexists(path / last)
+                    and not is_intact(self.folder, name, own())
+                ):
                     found.append(path / last)
         return [path for path in dict.fromkeys(found) if os.path.lexists(path)]
 

@@ -1,5 +1,6 @@
 """What grows with the input waits in a nameless temporary file, once it is too much for memory."""
 
+import os
 import pickle
 import tempfile
 import weakref
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from receiver.storage._array_file import _LARGEST_IN_MEMORY_BYTES, ArrayFile
 from receiver.support.arrays import in_pieces
+from receiver.support.errors import InputError
 
 T = TypeVar("T")
 
@@ -21,6 +23,20 @@ def _scratch_file(owner: object) -> IO[bytes]:
     return file
 
 
+def _append(file: IO[bytes], content: bytes) -> int:
+    """Returns where it starts."""
+    try:
+        start = file.seek(0, os.SEEK_END)
+        file.write(content)
+        file.flush()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {tempfile.tempdir or 'a temporary folder'}: {error.strerror}. "
+            "Make room there, or name another folder in the variable TMPDIR."
+        ) from None
+    return start
+
+
 class Spool(Generic[T]):
     """A list that can only be appended to. It keeps copies, and each reading gives a new one."""
 
@@ -28,9 +44,7 @@ class Spool(Generic[T]):
         self._file, self._starts = _scratch_file(self), list[int]()
 
     def append(self, item: T) -> None:
-        start = self._file.seek(0, 2)
-        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
-        self._starts.append(start)
+        self._starts.append(_append(self._file, pickle.dumps(item, pickle.HIGHEST_PROTOCOL)))
 
     def __len__(self) -> int:
         return len(self._starts)
@@ -61,8 +75,7 @@ class GrowingArray:
             self._file, self._none, self._count = _scratch_file(self), self._none.astype(dtype), 0
             for piece in in_pieces(earlier):
                 self.append(piece)
-        self._file.seek(0, 2)
-        self._file.write(rows.astype(dtype, copy=False).tobytes())
+        _append(self._file, rows.astype(dtype, copy=False).tobytes())
         self._count += len(rows)
 
     def whole(self) -> NDArray[Any]:
