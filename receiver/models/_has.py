@@ -142,7 +142,7 @@ class HasProducts:
         return rows[:0]
 
 
-def orbit_axes(position_m: Floats, velocity_mps: Floats) -> Floats:
+def _orbit_axes(position_m: Floats, velocity_mps: Floats) -> Floats:
     """By instant, the radial, along-track and cross-track unit vectors (7.2), all from ECEF."""
     along, cross = velocity_mps, np.cross(position_m, velocity_mps)
     axes = np.stack([np.cross(along, cross), along, cross], axis=-2)
@@ -151,7 +151,7 @@ def orbit_axes(position_m: Floats, velocity_mps: Floats) -> Floats:
 
 def _corrected(ephemeris: Ephemeris, origin_s: int, sent_s: Floats, offsets_m: Floats) -> Floats:
     position_m, velocity_mps, _, drift = satellite_state(ephemeris, origin_s, sent_s)
-    position_m += np.einsum("na,nak->nk", offsets_m, orbit_axes(position_m, velocity_mps))
+    position_m += np.einsum("na,nak->nk", offsets_m, _orbit_axes(position_m, velocity_mps))
     age_s = (origin_s - ephemeris.toc_s) + sent_s
     clock_s = ephemeris.af0_s + (ephemeris.af1 + ephemeris.af2_ps * age_s) * age_s
     # As for precise clocks (7.3). The broadcast formula differs from it by a centimetre or two.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from receiver.navigation.coding._layout import Fields
+from receiver.navigation.has._encode import Corrections
 from receiver.navigation.records import Ephemeris, Klobuchar, LeapSeconds, NeQuick, Status
 from receiver.support.arrays import Floats
 from receiver.support.gps_time import DAY_S, WEEK_S
@@ -23,6 +24,8 @@ class Broadcast(NamedTuple):
     offset_s: float = 0.0
     """How far its system's time is ahead of GPS's."""
     tells_offset: bool = True
+    has: Corrections | None = None
+    """What Galileo sends on E6-B. Without it, the pages are dummies."""
 
 
 def common_fields(broadcast: Broadcast, time_s: int) -> Fields:

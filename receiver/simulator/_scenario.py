@@ -173,6 +173,12 @@ class Sky(Section):
     extra_iono_m: float = Field(default=0, ge=0, le=300)
     """At L1 and the zenith, besides the model's: a delay that no broadcast predicts."""
     troposphere: bool = True
+    precise_models: bool = False
+    """Adds the solid tide, wind-up and the relativistic path delay, and maps the air by Niell."""
+    broadcast_error_m: float = Field(default=0, ge=0, le=4)
+    """The RMS error of the broadcast orbits on each axis, and of the clocks."""
+    has: bool = False
+    """Whether E6-B carries the true corrections, or dummy pages."""
     giove_offset_s: float = Field(default=2e-5, ge=-1.2e-4, le=1.2e-4)
     giove_ggto: bool = True
     """How far GIOVE-A's time is ahead of GPS's, and whether it says so."""

@@ -82,7 +82,8 @@ class Transmitter:
 
     def _page_levels(self, signal: Signal, time_s: float) -> Chips:
         form, make = FORMATS[signal.message], SENDERS[signal.name].page
-        broadcast = self._link.broadcasts.get(signal.name, self._link.truth)
+        broadcasts = self._link.broadcasts
+        broadcast = broadcasts.get(signal.name) or next(iter(broadcasts.values()))
         return levels(form.symbols(make(broadcast, time_s), make(broadcast, time_s - form.page_s)))
 
 

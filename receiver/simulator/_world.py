@@ -1,5 +1,7 @@
 """The truth behind a scenario: which satellites are up, what they say, and every delay."""
 
+import contextlib
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -7,17 +9,20 @@ import numpy as np
 from receiver.formats import read_navigation
 from receiver.models import (
     Combination,
+    HasProducts,
     atmosphere,
     choose_model,
     group_delay_s,
     line_of_sight,
     position_and_clock,
+    precise,
+    satellite_state,
     shell_obliquity,
 )
 from receiver.navigation import FORMATS, SENDERS, Broadcast, NavigationData, Page, decode_pages
 from receiver.navigation.selection import choose_ephemerides, latest
 from receiver.navigation.utc import leap_seconds
-from receiver.signals import SIGNALS, Signal, named, satellites_of
+from receiver.signals import SIGNALS, SYSTEMS, Signal, named, satellites_of, system_of
 from receiver.simulator._constellation import (
     KLOBUCHAR,
     NEQUICK,
@@ -26,6 +31,7 @@ from receiver.simulator._constellation import (
     nominal_constellation,
 )
 from receiver.simulator._front_end import widest_band_hz
+from receiver.simulator._has import CORRECTED_BANDS, corrections, true_ephemeris
 from receiver.simulator._interplex import INTERPLEXES
 from receiver.simulator._motion import trajectory
 from receiver.simulator._oscillator import Clock
@@ -46,14 +52,15 @@ class Link(NamedTuple):
     satellite: str
     signal: Signal
     broadcasts: dict[str, Broadcast]
-    """By signal, or by sideband. The first holds the truth."""
+    """By signal, or by sideband."""
+    truth: Broadcast
+    """With the orbit, clock and group delay that the satellite really has."""
     elevation_deg: Floats
     troposphere_m: Floats
     ionosphere_m: Floats
-
-    @property
-    def truth(self) -> Broadcast:
-        return next(iter(self.broadcasts.values()))
+    geometry_m: Floats
+    """What the tide and the relativistic path delay add to the range."""
+    wind_up_cycles: Floats
 
 
 class World:
@@ -79,6 +86,10 @@ class World:
         for signal in self.signals:
             if signal.system.gps_time_offset:
                 add_test_satellite(source, signal.band, self.origin_s, self.path(np.zeros(1))[0])
+        self._has = None
+        if scenario.sky.has:
+            error_m = scenario.sky.broadcast_error_m
+            self._has = functools.partial(corrections, self._all_corrected(source), error_m)
         self.links = [
             link
             for signal in self.signals
@@ -120,13 +131,15 @@ class World:
         truth = link.truth
         time_s = time_s + truth.offset_s
         sight_m, clock_s = line_of_sight(truth.ephemeris, self.origin_s, time_s, receiver_m)
-        path_m = np.linalg.norm(sight_m, axis=1) + np.interp(
-            recording_s, self._seconds, link.troposphere_m
-        )
+        extra_m = np.interp(recording_s, self._seconds, link.troposphere_m + link.geometry_m)
+        path_m = np.linalg.norm(sight_m, axis=1) + extra_m
         delay_s = group_delay_s(truth.status, Combination((link.signal.band,)))
         sent_s = time_s - path_m / SPEED_OF_LIGHT_MPS + clock_s - delay_s
         ionosphere_s = np.interp(recording_s, self._seconds, link.ionosphere_m) / SPEED_OF_LIGHT_MPS
-        return sent_s - ionosphere_s, sent_s + ionosphere_s
+        wind_up_s = np.interp(
+            recording_s, self._seconds, link.wind_up_cycles / link.signal.carrier_hz
+        )
+        return sent_s - ionosphere_s, sent_s + ionosphere_s - wind_up_s
 
     def rays(self, link: Link, recording_s: Floats) -> list[Ray]:
         """The direct one first."""
@@ -154,8 +167,16 @@ class World:
         if (elevation_deg < self._mask_deg).all():
             return None
 
-        broadcasts = {p.name: self._as_sent(w, p) for p, w in zip(parts, wanted, strict=True) if w}
-        broadcast = broadcasts[parts[0].name]
+        broadcasts = {
+            p.name: self._as_sent(w, p, self.data)._replace(has=self._has)
+            for p, w in zip(parts, wanted, strict=True)
+            if w
+        }
+        broadcast, sky = broadcasts[parts[0].name], self.scenario.sky
+        # Each message rounds in its own way, but corrections need one truth for all signals.
+        if (sky.has or sky.broadcast_error_m) and (sent := self._corrected(satellite, source)):
+            true = true_ephemeris(sent.ephemeris, sky.broadcast_error_m)
+            broadcast = broadcast._replace(ephemeris=true, status=sent.status)
         models = NavigationData(klobuchar=[broadcast.klobuchar], nequick=[broadcast.nequick])
         alone, satellite_m = Combination((signal.band,)), (receiver_m + sight_m)[:, None]
         model = choose_model(self.scenario.sky.iono, alone, models)
@@ -163,18 +184,55 @@ class World:
         air = atmosphere(
             self.origin_s + time_s, receiver_m, satellite_m, always, [alone], [model], models
         )
-        troposphere_m = self.scenario.sky.troposphere * air.troposphere_m[:, 0]
-        extra_m = (
-            self.scenario.sky.extra_iono_m * shell_obliquity(elevation_deg) * alone.ionosphere_scale
-        )
+        zeros: Floats = np.zeros(len(time_s))
+        troposphere_m, geometry_m, wind_up_cycles = air.troposphere_m[:, 0], zeros, zeros
+        if sky.precise_models:
+            troposphere_m, geometry_m, wind_up_cycles = self._precise_path(
+                broadcast, signal, receiver_m, sight_m
+            )
+        extra_m = sky.extra_iono_m * shell_obliquity(elevation_deg) * alone.ionosphere_scale
+        delays_m = sky.troposphere * troposphere_m, air.ionosphere_m[:, 0] + extra_m, geometry_m
         return Link(
-            satellite,
-            signal,
-            broadcasts,
-            elevation_deg,
-            troposphere_m,
-            air.ionosphere_m[:, 0] + extra_m,
+            satellite, signal, broadcasts, broadcast, elevation_deg, *delays_m, wind_up_cycles
         )
+
+    def _precise_path(
+        self, truth: Broadcast, signal: Signal, receiver_m: Floats, sight_m: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The troposphere, the rest that is added to the range, and the wind-up."""
+        time_s, nothing = self.true_time_s(self._seconds), NavigationData()
+        velocity_mps = satellite_state(truth.ephemeris, self.origin_s, time_s).velocity_mps
+        found = precise.precise_corrections(
+            self.origin_s,
+            time_s,
+            receiver_m,
+            [truth.ephemeris.satellite],
+            [(signal.band,)],
+            (receiver_m + sight_m)[:, None],
+            velocity_mps[:, None],
+            np.ones((len(time_s), 1), bool),
+            HasProducts(nothing),  # with no antenna offsets
+            nothing,
+            "",
+        )
+        wind_up_cycles = np.unwrap(found.wind_up_cycles[:, 0], period=1)
+        return (found.dry_m + found.wet_m)[:, 0], found.code_m[:, 0, 0], wind_up_cycles
+
+    def _all_corrected(self, source: NavigationData) -> list[Broadcast]:
+        """HAS speaks of all satellites, whether they are in this recording or not."""
+        found = []
+        for system in CORRECTED_BANDS:
+            for satellite in satellites_of(SYSTEMS[system]):
+                with contextlib.suppress(InputError):  # it is raised again if the satellite is up
+                    found.append(self._corrected(satellite, source))
+        return [one for one in found if one]
+
+    def _corrected(self, satellite: str, source: NavigationData) -> Broadcast | None:
+        """The I/NAV or LNAV message that HAS refers to."""
+        if not (bands := CORRECTED_BANDS.get(system_of(satellite).letter)):
+            return None
+        wanted = self._wanted(satellite, SIGNALS[bands[0]], source)
+        return wanted and self._as_sent(wanted, SIGNALS[bands[0]], NavigationData())
 
     def _wanted(self, satellite: str, signal: Signal, source: NavigationData) -> Broadcast | None:
         for message in signal.band.clocks:
@@ -193,8 +251,8 @@ class World:
                 )
         return None
 
-    def _as_sent(self, wanted: Broadcast, signal: Signal) -> Broadcast:
-        """The values as the message rounds them: those are then the truth."""
+    def _as_sent(self, wanted: Broadcast, signal: Signal, data: NavigationData) -> Broadcast:
+        """The values as the message rounds them, which are also added to `data`."""
         satellite, message = wanted.ephemeris.satellite, wanted.ephemeris.message
         carriers = (one for one in (signal, *SIGNALS.values()) if one.message == message)
         sender = SENDERS[next(carriers).name]
@@ -204,7 +262,7 @@ class World:
             pages = [Page(satellite, message, t, sender.page(wanted, t), True) for t in times_s]
         except ValueError as error:
             raise InputError(f"{satellite} cannot be simulated: {error}.") from None
-        decode_pages(pages, self.data)
+        decode_pages(pages, data)
         sent = decode_pages(pages)
         return wanted._replace(
             ephemeris=sent.ephemerides[satellite, message][0],

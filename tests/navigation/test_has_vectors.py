@@ -8,7 +8,7 @@ import pytest
 
 import receiver
 from receiver.navigation import Page, as_received, decode_pages
-from receiver.navigation.galileo._cnav import PAGE
+from receiver.navigation.galileo._cnav import make_page
 from receiver.navigation.has._assembly import assemble, code_matrix
 from receiver.signals import Message
 
@@ -44,10 +44,10 @@ def test_the_examples_of_annex_d():
     examples = text.split("END HAS MESSAGE DECODING EXAMPLE")[:2]
     for number, example in enumerate(examples):
         found = re.findall(r"// PID\s+(\d+)\s+// HAS encoded page\s+\[([\d ]+)\]", example)
-        header = {"has_status": 1, "message_type": 1, "message_id": number, "crc": 0}
+        header = {"has_status": 1, "message_type": 1, "message_id": number, "spare": 0}
         for page_id, octets in found:
             content = {"page_id": page_id, "encoded": int.from_bytes(map(int, octets.split()))}
-            bits = PAGE.encode(header | content | {"message_size": len(found) - 1})
+            bits = make_page(header | content | {"message_size": len(found) - 1})
             pages.append(Page("E01", Message.CNAV, hour_s + len(pages), bits, True))
     answers = re.findall(r"\[ ([0-9a-f]{200,}) ?\]", text)
     assert [one.octets.hex() for one in assemble(pages).messages] == answers

@@ -23,6 +23,11 @@ def has_page(page: int) -> Fields | None:
     return fields | {"message_size": fields["message_size"] + 1}  # in pages
 
 
+def make_page(fields: Fields) -> int:
+    page = PAGE.encode(fields | {"crc": 0})
+    return page | crc(page >> 30, 462) << 6
+
+
 CNAV = Format(
     page_s=1,
     page_bits=492,

@@ -1,7 +1,6 @@
 """The pages of a simulated Galileo satellite, from the decoders' own field tables."""
 
 from receiver.navigation._broadcast import Broadcast, Sender, common_fields, index_for
-from receiver.navigation.coding._codes import crc
 from receiver.navigation.coding._layout import Fields
 from receiver.navigation.galileo import _cnav as cnav
 from receiver.navigation.galileo import _fnav as fnav
@@ -10,6 +9,7 @@ from receiver.navigation.galileo._fec2 import parity_words
 from receiver.navigation.galileo._parameters import GGTO, sisa_m
 from receiver.navigation.galileo._reduced import reduced_word, reference_time_s
 from receiver.navigation.galileo._ssp import PATTERNS
+from receiver.navigation.has._encode import scheduled_page
 from receiver.signals import prn_of
 from receiver.support.gps_time import GALILEO_FIRST_WEEK, WEEK_S
 
@@ -55,11 +55,8 @@ def _fnav_page(broadcast: Broadcast, time_s: int) -> int:
 
 
 def _cnav_page(broadcast: Broadcast, time_s: int) -> int:
-    """A HAS page in test mode, numbered by the second, with filler for content."""
-    header = {"has_status": 0, "message_type": 1, "message_id": 0, "message_size": 0}
-    content = {"page_id": time_s % 255 + 1, "encoded": pow(3, time_s, 2**424), "crc": 0}
-    page = cnav.PAGE.encode(header | content)
-    return page | crc(page >> 30, 462) << 6
+    prn = prn_of(broadcast.ephemeris.satellite)
+    return cnav.make_page(scheduled_page(broadcast.has, prn, time_s))
 
 
 def _galileo_fields(broadcast: Broadcast, time_s: int) -> Fields:

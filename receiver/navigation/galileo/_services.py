@@ -117,7 +117,7 @@ def has_pages(pages: Iterable[Page]) -> list[HasPage]:
     for page in pages:
         if page.message == Message.CNAV and page.valid and (fields := has_page(page.bits)):
             fields |= {"encoded": f"{fields['encoded']:0106x}"}
-            del fields["crc"]
+            del fields["crc"], fields["spare"]
             found.append(HasPage(page.satellite, page.time_s, **fields))
     return found
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.navigation._pages import Page
-from receiver.navigation.coding._layout import Fields, Layout, reserved, unsigned
+from receiver.navigation.coding._layout import Fields, Layout, unsigned
 from receiver.navigation.coding._reed_solomon import (
     Octets,
     decoding_matrix,
@@ -20,7 +20,7 @@ from receiver.navigation.coding._reed_solomon import (
 
 HEADER = Layout(
     unsigned("has_status", 2),
-    reserved(2),
+    unsigned("spare", 2),  # reserved, but part of the pattern of a dummy page
     unsigned("message_type", 2),
     unsigned("message_id", 5),
     unsigned("message_size", 5),  # in pages, less one
