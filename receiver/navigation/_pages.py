@@ -17,7 +17,7 @@ from receiver.support.arrays import Floats
 _SYNC_AGREEMENT = 0.7  # of a perfect match; the check of the page has the last word
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Page:
     """An I/NAV page (both parts), an F/NAV or C/NAV page, or an LNAV subframe."""
 

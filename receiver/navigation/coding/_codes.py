@@ -22,22 +22,22 @@ _LEVELS = np.ascontiguousarray(1 - 2.0 * _SYMBOLS[:_STATES:2].T)
 
 def crc(word: int, bits: int, polynomial: int = CRC_24Q) -> int:
     """The remainder of the word times X^n, divided by a polynomial of degree n."""
-    degree, table = polynomial.bit_length() - 1, _crc_table(polynomial)
     remainder = 0
-    for byte in word.to_bytes(-(-bits // 8)):
-        remainder = (remainder << 8 & (1 << degree) - 1) ^ table[remainder >> degree - 8 ^ byte]
+    for taps in _crc_taps(bits, polynomial):
+        remainder = remainder << 1 | (word & taps).bit_count() & 1
     return remainder
 
 
 @functools.cache
-def _crc_table(polynomial: int) -> list[int]:
-    degree, table = polynomial.bit_length() - 1, []
-    for byte in range(256):
-        remainder = byte << degree - 8
-        for _ in range(8):
-            remainder = remainder << 1 ^ (polynomial if remainder >> degree - 1 else 0)
-        table.append(remainder)
-    return table
+def _crc_taps(bits: int, polynomial: int) -> list[int]:
+    """For each bit of the remainder, from the top: the bits of the word whose parity it is."""
+    degree = polynomial.bit_length() - 1
+    taps, remainder = [0] * degree, 1 << degree - 1
+    for place in range(bits):
+        remainder = remainder << 1 ^ (polynomial if remainder >> degree - 1 else 0)
+        for k in range(degree):
+            taps[k] |= (remainder >> degree - 1 - k & 1) << place
+    return taps
 
 
 def convolve(bits: Bits) -> Bits:
