@@ -14,7 +14,7 @@ import numpy as np
 
 from receiver.formats._table import rows_of
 from receiver.positioning import Solution, Use, stretches
-from receiver.support.arrays import Records
+from receiver.support.arrays import Records, column_of
 from receiver.support.files import printable
 from receiver.support.geodesy import to_enu
 
@@ -46,8 +46,10 @@ def _talkers(solution: Solution) -> list[str]:
 
 def _nmea(fixes: Records, talkers: list[str]) -> Iterator[str]:
     """Version 4.10. What is not known is an empty field."""
-    velocity_mps = np.column_stack([fixes[f"v{axis}_mps"] for axis in "xyz"])
-    east, north, _ = to_enu(velocity_mps, fixes["lat_deg"], fixes["lon_deg"]).T
+    velocity_mps = np.column_stack([column_of(fixes, f"v{axis}_mps") for axis in "xyz"])
+    east, north, _ = to_enu(
+        velocity_mps, column_of(fixes, "lat_deg"), column_of(fixes, "lon_deg")
+    ).T
     motions = zip(np.hypot(east, north), np.degrees(np.arctan2(east, north)), strict=True)
     columns = ("utc", "lat_deg", "lon_deg", "height_m", "satellites", "hdop", "flags")
     sigmas = rows_of(fixes, "sigma_north_m", "sigma_east_m", "sigma_up_m")

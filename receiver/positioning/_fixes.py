@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from receiver.support.arrays import Floats, Integers, Records
+from receiver.support.arrays import Floats, Integers, Records, column_of
 
 _STEPS_AROUND = 5
 
@@ -88,7 +88,7 @@ def stretches(fixes: Records) -> list[Records]:
 
     Epochs may be uneven and their rate may change, so a gap is judged by the steps around it.
     """
-    steps_s = np.diff(fixes["recording_time_s"])
+    steps_s = np.diff(column_of(fixes, "recording_time_s"))
     if not len(steps_s):
         return [fixes]
     padded_s = np.pad(

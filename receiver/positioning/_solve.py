@@ -1,5 +1,6 @@
 """Solving a whole set of observations, and laying the result out as a table of fixes."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from receiver.models import disturbance
 from receiver.navigation import NavigationData, as_received
+from receiver.navigation.selection import choose_ephemerides
 from receiver.navigation.utc import utc_text
 from receiver.observables import Observations, Ranges, StoredObservations, form_ranges, window_from
 from receiver.positioning._epoch_estimator import Estimate, estimate
@@ -18,12 +20,14 @@ from receiver.positioning._states import STATE, satellite_states
 from receiver.positioning._static import StaticPosition, best_position
 from receiver.positioning._tec import slant_tec
 from receiver.settings import PositionSettings
+from receiver.signals import BANDS, SYSTEMS, System
 from receiver.storage import GrowingArray
 from receiver.support.arrays import Floats, Records, with_texts
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS, to_enu, to_geodetic
 from receiver.support.gps_time import WEEK_S
 
 _EPOCHS_AT_ONCE = 512  # bounds the memory
+_SPARE_SETS = 3  # on either side of those in use: a set's health holds until the next is sent
 
 
 Part = tuple[int, Ranges, Estimate, NavigationData]
@@ -112,12 +116,51 @@ def _smoothed(
         until = int(observations.time_s.searchsorted(until_s - observations.origin_s))
         for start in range(done, until, _EPOCHS_AT_ONCE):
             if (stop := min(start + _EPOCHS_AT_ONCE, until)) > valid:
-                first, valid, window = window_from(observations, start, settings)
-                ranges = form_ranges(window, settings)
-                del window  # the larger of the two
+                first, ranges = start, _core_ranges(observations, start, settings)
+                valid = first + len(ranges.time_s)
+            if start in (first, done):
+                current = _with_sets_in_use(known, ranges)
             if ranges.columns:
-                yield start, ranges.part(slice(start - first, stop - first)), known
+                yield start, ranges.part(slice(start - first, stop - first)), current
         done = until
+
+
+def _core_ranges(
+    observations: Observations | StoredObservations, epoch: int, settings: PositionSettings
+) -> Ranges:
+    """From this epoch on, as far as one window serves. A system at a time, for the memory."""
+
+    def of_system(system: System) -> Ranges:
+        own = observations.select([name for name, band in BANDS.items() if band.system == system])
+        first, stop, window = window_from(own, epoch, settings)
+        core = form_ranges(window, settings).part(slice(epoch - first, stop - first))
+        return _side_by_side([core])  # a copy, which frees the margins
+
+    present = {BANDS[signal].system for _, signal in observations.channels if signal in BANDS}
+    systems = [system for system in SYSTEMS.values() if system in present] or [SYSTEMS["G"]]
+    return _side_by_side([of_system(system) for system in systems])
+
+
+def _side_by_side(parts: list[Ranges]) -> Ranges:
+    """For the epochs that all have. They start together."""
+    count = min(len(part.time_s) for part in parts)
+    parts = [part.part(slice(count)) for part in parts]
+    names = [name for name, x in vars(parts[0]).items() if getattr(x, "ndim", 0) == 2]
+    tables: dict[str, Any] = {x: np.hstack([getattr(part, x) for part in parts]) for x in names}
+    columns = tuple(column for part in parts for column in part.columns)
+    return dataclasses.replace(parts[0], columns=columns, **tables)
+
+
+def _with_sets_in_use(data: NavigationData, ranges: Ranges) -> NavigationData:
+    """Choosing among a whole day's ephemerides for each part would take quadratic time."""
+    ephemerides, names = copy.copy(data.ephemerides), {one.satellite for one in ranges.columns}
+    for source, sets in data.ephemerides.items():
+        if source[0] in names and len(sets) > 2 * _SPARE_SETS:
+            chosen = choose_ephemerides(sets, ranges.origin_s + ranges.time_s)
+            if len(chosen := chosen[chosen >= 0]):
+                first, last = max(chosen.min() - _SPARE_SETS, 0), chosen.max() + _SPARE_SETS
+                ephemerides[source] = sets[first : last + 1]
+    return dataclasses.replace(data, ephemerides=ephemerides)
 
 
 def _held(

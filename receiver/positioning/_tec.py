@@ -22,7 +22,7 @@ from receiver.observables import (
 from receiver.positioning._fixes import Solution, Use
 from receiver.settings import PositionSettings
 from receiver.storage import GrowingArray, Spool
-from receiver.support.arrays import Floats, Integers, Records, in_pieces, release, table_of
+from receiver.support.arrays import Floats, Integers, Records, column_of, release, table_of
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS
 
 _LEAST_LEVERAGE = 0.02  # for each epoch: less, and the elevations are too much alike
@@ -44,10 +44,11 @@ def slant_tec(
 ) -> tuple[Records | None, dict[str, float]]:
     """A row for each satellite at up to one fix a second; and by pair, the second band's delay."""
     pairs = choose_combinations({channel.signal for channel in observations.channels}, "dual")
-    times_s = [piece["recording_time_s"].copy() for piece in in_pieces(solution.fixes)]
-    if not (pairs and times_s):
+    if not pairs:
         return None, {}
-    due = np.flatnonzero(np.diff(np.floor(np.concatenate(times_s)), prepend=-1))
+    due = np.flatnonzero(
+        np.diff(np.floor(column_of(solution.fixes, "recording_time_s")), prepend=-1)
+    )
     dual = settings.model_copy(update={"iono": "dual"})
 
     # The bias is the whole run's, so the differences wait until it is known.

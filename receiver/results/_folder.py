@@ -35,11 +35,11 @@ from receiver.results.names import (
 )
 from receiver.signals import SIGNALS
 from receiver.storage import MANIFEST, Claim, claim, is_half_moved, is_intact, read_manifest
-from receiver.support.arrays import Records
+from receiver.support.arrays import Records, release
 from receiver.support.errors import InputError
 from receiver.support.files import read_text
 from receiver.support.geodesy import to_ecef
-from receiver.tracking import HISTORY, Track, in_turn
+from receiver.tracking import HISTORY, Track
 
 _LATER_COLUMNS = ("hpl_m", "vpl_m")  # which fixes.csv of 0.2.0 lacks
 _TRACK_ARRAYS = ("history", "symbols", "shape")
@@ -103,33 +103,35 @@ def _write(folder: Path, findings: Findings, result: Result) -> None:
         write_table(folder / f"{name}.csv", table, exact=True)
     if findings.solution:
         write_table(folder / "fixes.csv", result.fixes)
-        np.savez(folder / "diagnostics.npz", allow_pickle=False, **result._diagnostics)
+        _write_arrays(folder / "diagnostics.npz", result._diagnostics.items())
     if len(result.fixes):
         write_exports(folder, result.fixes, findings.source, findings.solution)
     if findings.command != "solve":
         write_navigation(folder / "navigation.rnx", findings.navigation)
     if result.tracks:
-        _write_tracks(folder / "tracking.npz", result.tracks)
+        _write_arrays(folder / "tracking.npz", _track_arrays(result.tracks))
     observations, fix = findings.observations, result.summary["fix"]
     if findings.command == "run" and observations and np.isfinite(observations.pseudorange_m).any():
         place_m = to_ecef(fix["lat_deg"], fix["lon_deg"], fix["height_m"]) if fix else np.zeros(3)
         write_observations(folder / "observations.rnx", observations, place_m)
 
 
-def _write_tracks(path: Path, tracks: Sequence[Track]) -> None:
-    """As `numpy.savez` would, but with one history in memory at a time."""
+def _write_arrays(path: Path, arrays: Iterable[tuple[str, Records]]) -> None:
+    """As `numpy.savez` would, but with one array in memory at a time."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, np.asanyarray(array), allow_pickle=False)
+            release(array)
+
+
+def _track_arrays(tracks: Sequence[Track]) -> Iterator[tuple[str, Records]]:
     numbers: dict[str, Iterator[int]] = defaultdict(lambda: itertools.count(1))
     names = [f"{c}_{next(numbers[c])}" for c in (f"{t.satellite}_{t.signal}" for t in tracks)]
-    with zipfile.ZipFile(path, "w") as archive:
-
-        def write(name: str, array: Records) -> None:
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, array, allow_pickle=False)
-
-        write("tracks", _track_table(names, tracks))
-        for track, name in zip(in_turn(tracks), names, strict=True):
-            for part in _TRACK_ARRAYS:
-                write(f"{name}_{part}", getattr(track, part))
+    yield "tracks", _track_table(names, tracks)
+    for track, name in zip(tracks, names, strict=True):
+        for part in _TRACK_ARRAYS:
+            yield f"{name}_{part}", getattr(track, part)
 
 
 def _track_table(names: Sequence[str], tracks: Sequence[Track]) -> Records:

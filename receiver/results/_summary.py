@@ -14,7 +14,7 @@ from receiver.results._conditions import carrier_remarks
 from receiver.results._findings import Findings
 from receiver.results._funnel import STAGES, satellite_progress
 from receiver.results._navigation_tables import row_of
-from receiver.support.arrays import Records
+from receiver.support.arrays import Records, column_of, in_pieces
 from receiver.support.geodesy import to_geodetic
 from receiver.support.version import __version__
 from receiver.timing import Gap
@@ -136,12 +136,9 @@ def _navigation(data: NavigationData) -> dict[str, Any]:
 def _fix(fixes: Records) -> dict[str, Any] | None:
     if not len(fixes):
         return None
-    middle_m = np.array([np.median(fixes[axis]) for axis in ("x_m", "y_m", "z_m")])
+    middle_m = np.array([np.median(column_of(fixes, axis)) for axis in ("x_m", "y_m", "z_m")])
     lat_deg, lon_deg, height_m = to_geodetic(middle_m)
-    words = {
-        name: dict(Counter(word for text in fixes[name].tolist() for word in text.split()))
-        for name in ("iono", "excluded", "flags")
-    }
+    words = {name: dict(_words(fixes, name)) for name in ("iono", "excluded", "flags")}
     return {
         "count": len(fixes),
         "first_recording_time_s": round(float(fixes["recording_time_s"][0]), 3),
@@ -151,6 +148,10 @@ def _fix(fixes: Records) -> dict[str, Any] | None:
         "lon_deg": round(float(lon_deg), 8),
         "height_m": round(float(height_m), 3),
     } | words
+
+
+def _words(fixes: Records, name: str) -> Counter[str]:
+    return Counter(word for piece in in_pieces(fixes) for word in " ".join(piece[name]).split())
 
 
 def _count(number: int, one: str, many: str) -> str:
@@ -166,7 +167,7 @@ def _verdict(findings: Findings, funnel: dict[str, int], satellites: dict[str, A
             f"{_count(len(sets), 'ephemeris', 'ephemerides')}."
         )
     if count := len(findings.solution.fixes):
-        is_allowed = any("no_accuracy" in flags for flags in findings.solution.fixes["flags"])
+        is_allowed = "no_accuracy" in _words(findings.solution.fixes, "flags")
         allowed = ", with position.allow_no_accuracy" * is_allowed
         return f"{_count(count, 'fix', 'fixes')} from {funnel['used']} satellites{allowed}."
     blocked = next((stage for stage in STAGES[1:] if funnel[stage] < 4), "used")

@@ -10,9 +10,11 @@ from typing import IO, Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.storage._array_file import _LARGEST_IN_MEMORY_BYTES, ArrayFile
+from receiver.storage._array_file import ArrayFile
 from receiver.support.arrays import in_pieces
 from receiver.support.errors import InputError
+
+_LARGEST_IN_MEMORY_BYTES = 2 << 20
 
 T = TypeVar("T")
 

@@ -80,3 +80,8 @@ def in_pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
     for first in range(0, len(array), _ROWS_AT_ONCE):
         yield array[first : first + _ROWS_AT_ONCE]
         release(array)
+
+
+def column_of(table: Records, name: str) -> NDArray[Any]:
+    """A copy, made without bringing all of a mapped table into memory."""
+    return np.concatenate([table[name][:0], *(piece[name].copy() for piece in in_pieces(table))])
