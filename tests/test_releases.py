@@ -57,7 +57,9 @@ def test_they_open_whole(tmp_path, release, track_count):
     position = Settings(**result.summary["settings"]).position
     assert position == settings_from({"config": tmp_path / "settings.toml"}).position
     observations = receiver.observe(result.tracks, result, config=tmp_path / "settings.toml")
-    again = receiver.solve(observations, result, config=tmp_path / "settings.toml")
+    again = receiver.solve(
+        observations, result, config=tmp_path / "settings.toml", estimator="epoch"
+    )
     assert columns(again.fixes, *XYZ) == pytest.approx(columns(result.fixes, *XYZ), abs=0.05)
     assert receiver.write_report(tmp_path / "result").stat().st_size > 100_000
 

@@ -1,13 +1,13 @@
 """Pages as CSV, with the columns week, tow, prn and hex."""
 
 import contextlib
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
-from receiver.formats._table import left_out, log_warning, read_rows
+from receiver.formats._table import left_out, log_warning, rows_in_pieces
 from receiver.navigation import FORMATS, Page
 from receiver.signals import SYSTEMS, Message
 from receiver.support.errors import InputError
@@ -25,14 +25,15 @@ def read_pages(
 
     A blemish costs its row, and `warn` is told.
     """
-    rows = read_rows(path, _REQUIRED)
+    pieces = rows_in_pieces(path, _REQUIRED)
+    rows = next(pieces)  # the first piece tells how the file is written
     # Both systems call a message CNAV. The length of the pages tells which is meant.
     lengths = Counter(len(_digits(row)) for _, row in rows if "message" not in row)
     if message == Message.CNAV and lengths[75] > lengths[123]:
         message = Message.GPS_CNAV
     notation = Notation.of((row["tow"] for _, row in rows), (row["week"] for _, row in rows))
     pages, faults = {}, {}
-    for number, row in rows:
+    for number, row in itertools.chain(rows, itertools.chain.from_iterable(pieces)):
         if row.get("message", message).lower() == message:
             try:
                 pages[number] = _page(row, message, notation)
@@ -67,8 +68,8 @@ def _page(row: dict[str, str], message: Message, notation: Notation) -> Page:
         )
     prn = _whole(row["prn"].upper().removeprefix(form.system), "prn", Notation())
     bits, satellite = int(digits, 16), SYSTEMS[form.system].satellite(prn)
-    page = Page(satellite, message, time_s, bits, form.is_valid(bits), row.get("signal", ""))
-    return replace(page, combined=row.get("combined") == "1")
+    signal, is_combined = row.get("signal", ""), row.get("combined") == "1"
+    return Page(satellite, message, time_s, bits, form.is_valid(bits), signal, None, is_combined)
 
 
 def _whole(text: str, name: str, notation: Notation) -> int:

@@ -83,6 +83,21 @@ def read_rows(
     return _rows(lines, *_find_header(path, lines, required, any_of))
 
 
+def rows_in_pieces(
+    path: Path, required: Sequence[str]
+) -> Iterator[list[tuple[int, dict[str, str]]]]:
+    """As `read_rows`, a megabyte or so at a time."""
+    with contextlib.closing(text_pieces(path, _LARGEST_TABLE_BYTES)) as pieces:
+        lines = next(pieces).split("\n")
+        first, delimiter, names = _find_header(path, lines, required)
+        yield _rows(lines, first, delimiter, names)
+        header, done = lines[first - 1], len(lines) - 1
+        for piece in pieces:
+            lines = [header, *piece.split("\n")]
+            yield [(done + line - 1, row) for line, row in _rows(lines, 1, delimiter, names)]
+            done += len(lines) - 2
+
+
 def _find_header(
     path: Path, lines: list[str], required: Sequence[str], any_of: Sequence[str] = ()
 ) -> tuple[int, str, list[str]]:

@@ -23,6 +23,8 @@ class Atmosphere(NamedTuple):
     ionosphere_m: Floats
     troposphere_m: Floats
     obliquity: Floats
+    lapse: Floats
+    """How much the troposphere's delay grows with each metre of height."""
     variance_m2: Floats
     """Of the errors that differ from one direction to the next."""
     shared_errors_m: tuple[Floats, ...]
@@ -47,7 +49,11 @@ def atmosphere(
     scale = np.array([combination.ionosphere_scale for combination in combinations])
     iono_m, iono_error_m, weighing_m = (scale * x for x in ionosphere.l1_delay_m(models, sky, data))
     obliquity = troposphere.obliquity(sky.elevation_deg)
-    zenith_m = troposphere.zenith_delay_m(int(time_s[0]), lat_deg, height_m)[:, None]
+    zenith_m, above_m = (
+        troposphere.zenith_delay_m(int(time_s[0]), lat_deg, height_m + up_m)[:, None]
+        for up_m in (0, 1)
+    )
     errors_m = iono_error_m, np.minimum(troposphere.ZENITH_ERROR_M, zenith_m) * obliquity
     variance_m2 = _UNSHARED**2 * (weighing_m**2 + errors_m[1] ** 2)
-    return Atmosphere(sky, iono_m, zenith_m * obliquity, obliquity, variance_m2, errors_m)
+    lapse = (above_m - zenith_m) * obliquity
+    return Atmosphere(sky, iono_m, zenith_m * obliquity, obliquity, lapse, variance_m2, errors_m)

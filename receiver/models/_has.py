@@ -82,7 +82,7 @@ class HasProducts:
             states[..., 8] *= np.where(rows["is_test"], _TEST_FACTOR, 1)
             # Whole states are blended, so that a new broadcast set makes no step.
             total = _blend(states, weights)
-            issue = np.where(weights[0] > 0, *(rows["iod"] + (rows["jumps"] << 10)))
+            issue = np.where(weights[0] > 0, *rows["jumps"])
             issue[np.isnan(total[:, 0])] = -1
         return PreciseState(
             total[:, :3], total[:, 3:6], total[:, 6], total[:, 7], total[:, 8], issue

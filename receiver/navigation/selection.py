@@ -69,8 +69,11 @@ def choose_ephemerides(sets: Sequence[Ephemeris], times_s: Floats) -> Integers:
     That is the newest valid set that had been sent by then, or else the first valid one sent later.
     """
     chosen = np.full(len(times_s), -1)
+    first_s, last_s = (np.min(times_s), np.max(times_s)) if len(times_s) else (0, 0)
     for index, one in enumerate(sets):
         earliest_s, latest_s = _validity_s(one)
+        if one.toe_s + earliest_s > last_s or one.toe_s + latest_s < first_s:
+            continue
         is_valid = (times_s >= one.toe_s + earliest_s) & (times_s <= one.toe_s + latest_s)
         chosen[is_valid & ((chosen < 0) | (times_s >= one.received_s))] = index
     return chosen

@@ -9,10 +9,10 @@ import numpy as np
 from receiver.models import Combination
 from receiver.observables._observations import Channel, Observations
 from receiver.observables._slips import dual_frequency_slips, has_settled, single_frequency_slips
-from receiver.observables._smoothing import smooth, window_of
+from receiver.observables._smoothing import UNSETTLED_WEIGHT, smooth, window_of
 from receiver.settings import PositionSettings
 from receiver.signals import BANDS, SYSTEMS, Band
-from receiver.support.arrays import Booleans, Floats, window_sums
+from receiver.support.arrays import Booleans, Floats, finite_median, window_sums
 
 _LEAST_SPACING_HZ = 200e6  # closer pairs amplify the noise too much
 
@@ -24,12 +24,25 @@ _MULTIPATH_MEMORY_S = 60.0
 _DISTORTION_GAIN = 2.0  # one wall errs the same way in several ranges, which does not average out
 _ASSUMED_CN0_DBHZ = 42.0
 _NOISE_WINDOW_S = 600.0
+_FALSE_DOPPLER_M, _FALSE_DOPPLER_MPS = 10.0, 50.0
 _MEDIAN_SQUARE = 0.455  # of a normal variable
 
 
 class Column(NamedTuple):
     satellite: str
     combination: Combination
+
+
+class ByBand(NamedTuple):
+    """The measurements as they are, by epoch, column and band. A lone band's second is NaN."""
+
+    code_m: Floats
+    carrier_m: Floats
+    slip: Booleans
+    noise_m2: Floats
+    multipath_m2: Floats
+    distortion_m2: Floats
+    """These three are the code's variances; the last two at the zenith."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,41 @@ class Ranges:
         is_gone = epochs[:, None] & self.are_pairs
         return replace(self, range_m=np.where(is_gone, np.nan, self.range_m))
 
+    def without_false_dopplers(self) -> Self:
+        """Some files have them with the wrong sign, or as a constant. The codes' changes tell."""
+        if len(self.time_s) < 2 or not self.columns:
+            return self
+        intervals_s = np.diff(self.time_s)[:, None]
+        mean_mps = (self.rate_mps[1:] + self.rate_mps[:-1]) / 2
+        misfit_m = np.diff(self.range_m, axis=0) - mean_mps * intervals_s
+        misfit_m -= finite_median(misfit_m, axis=1)[:, None]
+        is_false = finite_median(np.abs(misfit_m), axis=1)[:, None] > (
+            _FALSE_DOPPLER_M + _FALSE_DOPPLER_MPS * intervals_s
+        )
+        is_false = np.vstack([is_false[:1], is_false])
+        return replace(self, rate_mps=np.where(is_false, np.nan, self.rate_mps))
+
+    def by_band(self, o: Observations) -> ByBand:
+        """From the observations of the same epochs."""
+        where = {channel: index for index, channel in enumerate(o.channels)}
+        picks = np.zeros((len(self.columns), 2), int)
+        wavelength_m = np.full(picks.shape, np.nan)
+        for index, (satellite, combination) in enumerate(self.columns):
+            for k, band in enumerate(combination.bands):
+                picks[index, k:] = where[Channel(satellite, band.name)]
+                wavelength_m[index, k] = band.wavelength_m
+        # These epochs may be a part, whose codes began before it.
+        lead = np.r_[0, : len(o.time_s)]
+        is_settled = has_settled(np.append(o.start_s, o.time_s), o.pseudorange_m[lead])[1:, picks]
+        return ByBand(
+            o.pseudorange_m[:, picks] + 0 * wavelength_m,
+            o.carrier_cycles[:, picks] * wavelength_m,
+            (o.slip | np.diff(o.half_cycle, axis=0, prepend=o.half_cycle[:1]))[:, picks],
+            _NOISE_M2HZ / self.cn0_hz[..., None] / np.where(is_settled, 1, UNSETTLED_WEIGHT),
+            np.full((len(o.time_s), *picks.shape), _MULTIPATH_M**2),
+            (_DISTORTION_GAIN * np.nan_to_num(o.distortion_m[:, picks])) ** 2,
+        )
+
 
 def choose_combinations(present: Collection[str], iono: str) -> list[Combination]:
     """For each system, the best first. A satellite uses the first that it can."""
@@ -77,7 +125,8 @@ def form_ranges(observations: Observations, settings: PositionSettings) -> Range
     present = {channel.signal for channel in observations.channels}
     for combination in choose_combinations(present, settings.iono):
         # Pairs come first, so the small slips that only they can see are known to their bands too.
-        observations = _with_slips(observations, combination)
+        if settings.smoothing_s or settings.dual_smoothing_s:
+            observations = _with_slips(observations, combination)
         satellites, table = _combine(observations, combination, settings)
         kept = np.flatnonzero(np.isfinite(table[0]).any(axis=0))
         columns += [Column(satellites[index], combination) for index in kept]

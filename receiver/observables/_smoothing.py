@@ -11,7 +11,7 @@ import numpy as np
 
 from receiver.support.arrays import Booleans, Floats, Integers, window_sums
 
-_UNSETTLED_WEIGHT = 0.2
+UNSETTLED_WEIGHT = 0.2
 _WINDOWS_FOR_THE_RATE = 10
 _USUAL_DIVERGENCE_MPS = 0.005
 _CODE_ERROR_M, _CODE_ERROR_MEMORY_S = 0.5, 30.0
@@ -50,7 +50,7 @@ def smooth(
     offset_m = code_m - carrier_m
     steps_m = np.ma.masked_invalid(np.where(slip[1:], np.nan, np.diff(offset_m, axis=0)))
     offset_m -= _common_drift_m(time_s, np.ma.masked_where(~settled[1:], steps_m))[:, None]
-    weights = weights * np.where(settled, 1, _UNSETTLED_WEIGHT)
+    weights = weights * np.where(settled, 1, UNSETTLED_WEIGHT)
 
     windows = [window_of(time_s, window_s * k, causal) for k in (1, _WINDOWS_FOR_THE_RATE)]
     for column, breaks in enumerate(np.ma.getmaskarray(steps_m).T):

@@ -1,4 +1,7 @@
-"""Observations -> fixes, epoch by epoch. `snapshot/` needs only code phases."""
+"""Observations -> fixes: all epochs together in `trajectory/`, or each alone.
+
+`snapshot/` needs only code phases.
+"""
 
 from receiver.positioning._fixes import FIX, Solution, Use, stretches
 from receiver.positioning._prediction import hidden_from, lost_signals, predict_signals

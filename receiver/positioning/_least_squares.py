@@ -19,6 +19,8 @@ class Fit(NamedTuple):
     residuals: Floats
     outlyingness: Floats
     """Each residual over its own standard deviation (Baarda's w-test)."""
+    freedom: Floats
+    """The share of each measurement's error that shows in its residual."""
     redundancy: Integers
     """Measurements beyond the unknowns; negative if there is no solution."""
 
@@ -40,7 +42,7 @@ def fit(design: Floats, misclosure: Floats, weights: Floats) -> Fit:
     freedom = 1 - np.einsum("ecu,euc->ec", design, gain)
     can_show = (freedom > 1e-4) & (redundancy > 0)[:, None]
     outlyingness = np.abs(residuals) * np.sqrt(weights / np.where(can_show, freedom, np.inf))
-    return Fit(step, covariance, gain, residuals, outlyingness, redundancy)
+    return Fit(step, covariance, gain, residuals, outlyingness, freedom, redundancy)
 
 
 def worst_fault(trial: Fit) -> Booleans:

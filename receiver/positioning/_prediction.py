@@ -59,7 +59,7 @@ def predict_signals(
     wanted: Wanted, tracks: Sequence[TimedTrack], data: NavigationData, settings: PositionSettings
 ) -> Iterator[PredictedSignal]:
     """One for each stretch in which a signal was up, but gave no range."""
-    settings = settings.model_copy(update={"rate_hz": _RATE_HZ})
+    settings = settings.model_copy(update={"rate_hz": _RATE_HZ, "estimator": "epoch"})
     observations = observe_on_time(tracks, data, settings)
     fixes = solve(observations, data, settings).fixes
     gaps = gaps_of(tracks)

@@ -74,5 +74,6 @@ def _rough_fixes(
     until_s: float = math.inf,
 ) -> tuple[ReceiverClock, Records]:
     clock = rough_clock(tracks) or ReceiverClock(0, 0.0)
-    plain = settings.model_copy(update={"smoothing_s": 10, "causal": False, "motion": "kinematic"})
+    changes = {"estimator": "epoch", "smoothing_s": 10, "causal": False, "motion": "kinematic"}
+    plain = settings.model_copy(update=changes)
     return clock, solve(observe(tracks, clock, _ROUGH_RATE_HZ, until_s), data, plain).fixes

@@ -1,12 +1,14 @@
 """Where each satellite was when it sent the signal, and whether it may be used."""
 
+import zlib
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from receiver.models import Combination, group_delay_s, position_and_clock, satellite_state
 from receiver.navigation import FORMATS, NavigationData
-from receiver.navigation.records import Ephemeris
+from receiver.navigation.records import Ephemeris, Status
 from receiver.navigation.selection import choose_ephemerides, health_at, in_force
 from receiver.navigation.utc import offset_s
 from receiver.observables import Column, Ranges
@@ -15,7 +17,8 @@ from receiver.positioning._fixes import Use
 from receiver.support.arrays import Booleans, Floats, Integers
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS
 
-_UNKNOWN_GROUP_DELAY_M = 1.5
+UNKNOWN_GROUP_DELAY_M = 1.5
+_REDUCED_ERROR_M = 3.0
 _NO_ACCURACY_ERROR_M = 6.0  # the largest that Galileo can announce
 
 
@@ -32,6 +35,23 @@ class Satellites(NamedTuple):
     """USED if nothing here speaks against it."""
     reduced: Booleans
     no_accuracy: Booleans
+    orbit_m2: Floats
+    """The part of the variance that wanders: of orbit and clock, but not of group delays."""
+    issue: Integers
+    """Changes wherever that error may jump."""
+    code_clock_m: Floats
+    carrier_clock_m: Floats
+    """These two and the next are by band too: the clock for each measurement alone."""
+    carrier_issue: Integers
+    """Changes wherever the bias in that does."""
+    is_precise: Booleans
+
+    def flags(self, used: Booleans) -> dict[str, Booleans]:
+        return {
+            "health_unknown": (used & (self.use == Use.HEALTH_UNKNOWN)).any(axis=1),
+            "reduced_ephemeris": (used & self.reduced).any(axis=1),
+            "no_accuracy": (used & self.no_accuracy).any(axis=1),
+        }
 
 
 def health(
@@ -55,16 +75,26 @@ def health(
 
 
 def locate_satellites(
-    ranges: Ranges, data: NavigationData, allow_no_accuracy: bool = False
+    ranges: Ranges,
+    data: NavigationData,
+    allow_no_accuracy: bool = False,
+    refine: Callable[[Satellites], None] | None = None,
 ) -> Satellites:
-    """From full ephemerides; or, at epochs where those are too few, from reduced ones alone."""
-    full = _locate_all(ranges, data, allow_no_accuracy, reduced=False)
+    """From full ephemerides; or, at epochs where those are too few, from reduced ones alone.
+
+    `refine` may put something better in the place of what the full ones gave.
+    """
+    full = _locate_all(ranges, data, reduced=False)
+    if refine:
+        refine(full)
+    _choose_columns(ranges, full, allow_no_accuracy)
     systems = np.array([column.combination.system.letter for column in ranges.columns])
     usable = np.isin(full.use, (Use.USED, Use.HEALTH_UNKNOWN))
     unknowns = 3 + sum(usable[:, systems == system].any(axis=1) for system in set(systems))
     is_short = usable.sum(axis=1) < np.maximum(unknowns, 4)
     if data.reduced and is_short.any():
-        reduced = _locate_all(ranges, data, allow_no_accuracy, reduced=True)
+        reduced = _locate_all(ranges, data, reduced=True)
+        _choose_columns(ranges, reduced, allow_no_accuracy)
         # A reduced set says nothing of accuracy, so it cannot overrule a full one that does.
         reduced.use[(full.use == Use.NO_ACCURACY) & (reduced.use > full.use)] = Use.NO_ACCURACY
         is_short &= np.isin(reduced.use, (Use.USED, Use.HEALTH_UNKNOWN)).sum(axis=1) >= 4
@@ -73,9 +103,7 @@ def locate_satellites(
     return full
 
 
-def _locate_all(
-    ranges: Ranges, data: NavigationData, allow_no_accuracy: bool, reduced: bool
-) -> Satellites:
+def _locate_all(ranges: Ranges, data: NavigationData, reduced: bool) -> Satellites:
     shape = ranges.range_m.shape
     found = Satellites(
         position_m=np.full((*shape, 3), 1.5e7),  # any far point, for ranges that get no weight
@@ -86,6 +114,12 @@ def _locate_all(
         use=np.where(np.isfinite(ranges.range_m), Use.NO_EPHEMERIS, Use.ABSENT).astype(np.int8),
         reduced=np.full(shape, reduced),
         no_accuracy=np.zeros(shape, bool),
+        orbit_m2=np.ones(shape),
+        issue=np.zeros(shape, int),
+        code_clock_m=np.zeros((*shape, 2)),
+        carrier_clock_m=np.zeros((*shape, 2)),
+        carrier_issue=np.zeros((*shape, 2), np.int8),
+        is_precise=np.zeros(shape, bool),
     )
     times_s = ranges.origin_s + ranges.time_s
     for index, column in enumerate(ranges.columns):
@@ -99,15 +133,18 @@ def _locate_all(
                 _locate(ranges, chosen == which, index, column, sets[which], data, found)
         if (found.use[:, index] > Use.NO_EPHEMERIS).any():
             found.use[:, index] = np.minimum(found.use[:, index], health(*column, data, times_s))
+    return found
+
+
+def _choose_columns(ranges: Ranges, found: Satellites, allow_no_accuracy: bool) -> None:
+    """A satellite has one range at a time: the first of its columns that is as usable as any."""
     if not allow_no_accuracy:
         found.use[found.no_accuracy & (found.use > Use.NO_ACCURACY)] = Use.NO_ACCURACY
-    # A satellite has one range at a time: the first of its columns that is as usable as any.
     names = np.array([column.satellite for column in ranges.columns])
     for name in set(names):
         own = np.flatnonzero(names == name)
         best = np.minimum(found.use[:, own], Use.HEALTH_UNKNOWN).argmax(axis=1)
         found.use[:, own] *= best[:, None] == np.arange(len(own))
-    return found
 
 
 def _locate(
@@ -126,9 +163,8 @@ def _locate(
 
     system = combination.system
     uncertainty = np.fmax(1, ephemeris.accuracy_m / system.usual_bound_m)
-    variance_m2 = (
-        _NO_ACCURACY_ERROR_M if np.isinf(uncertainty) else system.usual_error_m * uncertainty
-    ) ** 2
+    orbit_m = _NO_ACCURACY_ERROR_M if np.isinf(uncertainty) else system.usual_error_m * uncertainty
+    orbit_m = _REDUCED_ERROR_M if ephemeris.reduced else orbit_m
     statuses = data.statuses.get((column.satellite, ephemeris.message), [])
     unknown_m = [
         0
@@ -136,14 +172,10 @@ def _locate(
         else band.unknown_delay_m
         for band in combination.bands
     ]
-    variance_m2 += np.dot(combination.weights, unknown_m) ** 2
-    if statuses:
-        delays_s = np.array([group_delay_s(status, combination) for status in statuses])
-        told_s = np.maximum(ranges.origin_s + sent_s, ephemeris.received_s)
-        delay_s = delays_s[in_force(statuses, told_s)]
-    else:
-        delay_s = np.zeros(len(sent_s))
-        variance_m2 += _UNKNOWN_GROUP_DELAY_M**2
+    variance_m2 = orbit_m**2 + np.dot(combination.weights, unknown_m) ** 2
+    variance_m2 += (not statuses) * UNKNOWN_GROUP_DELAY_M**2
+    told_s = np.maximum(ranges.origin_s + sent_s, ephemeris.received_s)
+    delays_s = group_delays_s(statuses, combination, told_s)
 
     ahead_m: Floats = np.zeros(len(sent_s))
     use: Integers = np.full(len(sent_s), Use.USED)
@@ -156,9 +188,22 @@ def _locate(
 
     into.position_m[epochs, index] = state.position_m
     into.velocity_mps[epochs, index] = state.velocity_mps
-    into.clock_m[epochs, index] = SPEED_OF_LIGHT_MPS * (state.clock_s - delay_s)
-    into.clock_m[epochs, index] += np.nan_to_num(ahead_m)
+    clocks_m = SPEED_OF_LIGHT_MPS * (state.clock_s[:, None] - delays_s)
+    clocks_m += np.nan_to_num(ahead_m)[:, None]
+    into.code_clock_m[epochs, index] = into.carrier_clock_m[epochs, index] = clocks_m
+    into.clock_m[epochs, index] = clocks_m @ combination.weights
     into.drift_mps[epochs, index] = SPEED_OF_LIGHT_MPS * state.clock_drift
     into.variance_m2[epochs, index] = variance_m2
     into.use[epochs, index] = use
     into.no_accuracy[epochs, index] = np.isinf(uncertainty)
+    into.orbit_m2[epochs, index] = orbit_m**2
+    into.issue[epochs, index] = zlib.crc32(
+        f"{ephemeris.message}{ephemeris.toe_s}{orbit_m}".encode()
+    )
+
+
+def group_delays_s(statuses: Sequence[Status], combination: Combination, times_s: Floats) -> Floats:
+    """By time and band; none without a status."""
+    alone = [Combination((band,)) for band in combination.bands]
+    delays_s = [[group_delay_s(status, one) for one in alone] for status in statuses]
+    return np.array(delays_s or [[0.0] * len(alone)])[in_force(statuses, times_s)]

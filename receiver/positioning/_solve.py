@@ -1,6 +1,5 @@
 """Solving a whole set of observations, and laying the result out as a table of fixes."""
 
-import copy
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
@@ -11,14 +10,14 @@ from numpy.typing import NDArray
 
 from receiver.models import disturbance
 from receiver.navigation import NavigationData, as_received
-from receiver.navigation.selection import choose_ephemerides
 from receiver.navigation.utc import utc_text
 from receiver.observables import Observations, Ranges, StoredObservations, form_ranges, window_from
-from receiver.positioning._epoch_estimator import Estimate, estimate
+from receiver.positioning._epoch_estimator import Estimate, Part, estimate
 from receiver.positioning._fixes import FIX, Solution, Use
 from receiver.positioning._states import STATE, satellite_states
 from receiver.positioning._static import StaticPosition, best_position
 from receiver.positioning._tec import slant_tec
+from receiver.positioning.trajectory._windows import trajectory
 from receiver.settings import PositionSettings
 from receiver.signals import BANDS, SYSTEMS, System
 from receiver.storage import GrowingArray
@@ -27,11 +26,6 @@ from receiver.support.geodesy import SPEED_OF_LIGHT_MPS, to_enu, to_geodetic
 from receiver.support.gps_time import WEEK_S
 
 _EPOCHS_AT_ONCE = 512  # bounds the memory
-_SPARE_SETS = 3  # on either side of those in use: a set's health holds until the next is sent
-
-
-Part = tuple[int, Ranges, Estimate, NavigationData]
-"""Some epochs: the first one's number, and their ranges, estimate and navigation data."""
 
 
 def solve(
@@ -41,18 +35,19 @@ def solve(
 ) -> Solution:
     if observations._leap_seconds and not data.leap_seconds:
         data = dataclasses.replace(data, leap_seconds=[observations._leap_seconds])
-    solution, is_held = _collect(observations, _epoch_estimates(observations, data, settings))
-    has_moved = settings.motion == "static" and len(solution.fixes) > 0 and not is_held
+    held = None
+    if settings.motion == "static":
+        held = _held(_estimates(observations, data, settings, None), settings.causal)
+    solution = _collect(observations, _estimates(observations, data, settings, held))
+    has_moved = settings.motion == "static" and len(solution.fixes) > 0 and not held
     tec, biases_s = slant_tec(observations, solution, data, settings)
     return dataclasses.replace(solution, tec=tec, inter_band_bias_s=biases_s, has_moved=has_moved)
 
 
-def _collect(
-    observations: Observations | StoredObservations, parts: Iterable[Part]
-) -> tuple[Solution, bool]:
-    """The parts come in the order of time, and may skip epochs. Also: is any flagged static?"""
+def _collect(observations: Observations | StoredObservations, parts: Iterable[Part]) -> Solution:
+    """The parts come in the order of time, and may skip epochs."""
     satellites = tuple(sorted({channel.satellite for channel in observations.channels}))
-    start_s, is_held = observations.start_s, False
+    start_s = observations.start_s
     fixes, epochs, states = (GrowingArray(np.zeros(0, kind)) for kind in (FIX, np.int64, STATE))
     by_satellite = [GrowingArray(table) for table in _nothing_seen(0, satellites)]
 
@@ -66,12 +61,10 @@ def _collect(
         states.append(satellite_states(ranges, result, start_s))
         append(_nothing_seen(first - len(by_satellite[0]), satellites))
         append(_seen(ranges, result, satellites))
-        is_held |= bool(np.any(result.flags.get("static", False)))
     append(_nothing_seen(len(observations.time_s) - len(by_satellite[0]), satellites))
     use, azimuth_deg, elevation_deg, residual_m = (table.whole() for table in by_satellite)
     time_s, seen = observations.time_s - start_s, (use, azimuth_deg, elevation_deg, residual_m)
-    solution = Solution(fixes.whole(), epochs.whole(), time_s, satellites, *seen, states.whole())
-    return solution, is_held
+    return Solution(fixes.whole(), epochs.whole(), time_s, satellites, *seen, states.whole())
 
 
 def _nothing_seen(epochs: int, satellites: tuple[str, ...]) -> list[NDArray[Any]]:
@@ -92,13 +85,15 @@ def _seen(ranges: Ranges, result: Estimate, satellites: tuple[str, ...]) -> list
     return [use, *tables]
 
 
-def _epoch_estimates(
+def _estimates(
     observations: Observations | StoredObservations,
     data: NavigationData,
     settings: PositionSettings,
+    held: StaticPosition | None,
 ) -> Iterator[Part]:
-    """Each epoch alone, from carrier-smoothed code."""
-    held = _held(observations, data, settings)
+    if settings.estimator == "trajectory":
+        yield from trajectory(observations, data, settings, is_static=held is not None)
+        return
     for first, ranges, known in _smoothed(observations, data, settings):
         result = estimate(ranges, known, settings, observations._time_sigma_s, held)
         held = held and held.after(int(result.is_fix.sum()))
@@ -118,10 +113,8 @@ def _smoothed(
             if (stop := min(start + _EPOCHS_AT_ONCE, until)) > valid:
                 first, ranges = start, _core_ranges(observations, start, settings)
                 valid = first + len(ranges.time_s)
-            if start in (first, done):
-                current = _with_sets_in_use(known, ranges)
             if ranges.columns:
-                yield start, ranges.part(slice(start - first, stop - first)), current
+                yield start, ranges.part(slice(start - first, stop - first)), known
         done = until
 
 
@@ -151,35 +144,16 @@ def _side_by_side(parts: list[Ranges]) -> Ranges:
     return dataclasses.replace(parts[0], columns=columns, **tables)
 
 
-def _with_sets_in_use(data: NavigationData, ranges: Ranges) -> NavigationData:
-    """Choosing among a whole day's ephemerides for each part would take quadratic time."""
-    ephemerides, names = copy.copy(data.ephemerides), {one.satellite for one in ranges.columns}
-    for source, sets in data.ephemerides.items():
-        if source[0] in names and len(sets) > 2 * _SPARE_SETS:
-            chosen = choose_ephemerides(sets, ranges.origin_s + ranges.time_s)
-            if len(chosen := chosen[chosen >= 0]):
-                first, last = max(chosen.min() - _SPARE_SETS, 0), chosen.max() + _SPARE_SETS
-                ephemerides[source] = sets[first : last + 1]
-    return dataclasses.replace(data, ephemerides=ephemerides)
-
-
-def _held(
-    observations: Observations | StoredObservations,
-    data: NavigationData,
-    settings: PositionSettings,
-) -> StaticPosition | None:
-    if settings.motion != "static":
-        return None
-    fixes = []
-    for _, part, known in _smoothed(observations, data, settings):
-        e = estimate(part, known, settings, observations._time_sigma_s)
-        fixes.append(
-            [x[e.is_fix] for x in (part.time_s, e.position_m, e.covariance_m2, e.velocity_mps)]
-        )
+def _held(parts: Iterable[Part], causal: bool) -> StaticPosition | None:
+    """From the fixes of a receiver that is free to move; None if it did."""
+    fixes = [
+        [x[e.is_fix] for x in (ranges.time_s, e.position_m, e.covariance_m2, e.velocity_mps)]
+        for _, ranges, e, _ in parts
+    ]
     if not any(len(part[0]) for part in fixes):
         return None
     time_s, position_m, covariance_m2, velocity_mps = map(np.concatenate, zip(*fixes, strict=True))
-    return best_position(time_s, position_m, covariance_m2, velocity_mps, settings.causal)
+    return best_position(time_s, position_m, covariance_m2, velocity_mps, causal)
 
 
 def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: float) -> Records:
@@ -207,7 +181,7 @@ def _tabulate(ranges: Ranges, result: Estimate, data: NavigationData, start_s: f
     table["pdop"], table["hdop"], table["vdop"] = np.sqrt([east + north + up, east + north, up])
     sigmas_m = np.sqrt(_local_variances(result.covariance_m2[good], lat_deg, lon_deg))
     table["sigma_east_m"], table["sigma_north_m"], table["sigma_up_m"] = sigmas_m
-    table["hpl_m"] = table["vpl_m"] = np.nan
+    table["hpl_m"], table["vpl_m"] = result.protection_m[good].T
 
     table["modip_region"], table["iono_disturbed"] = (
         x[good] for x in disturbance(result.sky, data)

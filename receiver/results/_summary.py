@@ -40,6 +40,8 @@ _FLAG_WARNINGS = {
     "unchecked": "have no satellite to spare, so a faulty range would go unnoticed",
     "coarse_time": "have their time from the satellites' motion, and it may be 20 to 100 ms out",
     "inconsistent": "have ranges that disagree more than they should",
+    "ambiguous": "have a faulty range, but it cannot be told which, so their sigmas are wide",
+    "bridged": "have too few satellites for a fix of their own, and follow from the motion",
     "no_accuracy": "use satellites that offer no accuracy prediction, so may be far out",
     "snapshot": "come from code phases alone, as tracking gave none there",
 }
@@ -178,7 +180,8 @@ def _verdict(findings: Findings, funnel: dict[str, int], satellites: dict[str, A
     remedy = _NO_ACCURACY_ADVICE * bool((findings.solution.use == Use.NO_ACCURACY).any())
     if findings.command == "solve":
         counts = f"{funnel['searched']} observed, {funnel['ephemeris']} with an ephemeris"
-        advice = remedy or f"{_ADVICE['used']} Check --nav and --signals."
+        orbits = "--precise" if findings.settings.precise else "--nav"
+        advice = remedy or f"{_ADVICE['used']} Check {orbits} and --signals."
         return f"No fix: {counts}.{stopped} {advice}"
     counts = ", ".join(f"{funnel[stage]} {stage}" for stage in STAGES).replace(
         " eph", " with an eph"

@@ -71,6 +71,15 @@ class PositionSettings(Section):
     allow_no_accuracy: bool = False
     near: tuple[float, float] | None = None
 
+    @model_validator(mode="after")
+    def _smoothing_is_of_single_epochs(self) -> Self:
+        """So whoever changes it, and names no estimator, means those."""
+        fields, names = type(self).model_fields, ("smoothing_s", "dual_smoothing_s")
+        is_changed = any(getattr(self, name) != fields[name].default for name in names)
+        if is_changed and "estimator" not in self.model_fields_set:
+            object.__setattr__(self, "estimator", "epoch")
+        return self
+
 
 class Settings(Section):
     """All that a settings file can hold."""
@@ -150,7 +159,7 @@ def settings_from(options: Mapping[str, Any], base: Settings | None = None) -> S
     if settings.position.estimator == "epoch" and (settings.precise or settings.has):
         raise InputError(
             f"--estimator epoch cannot use --{'precise' if settings.precise else 'has'}: precise "
-            "point positioning follows the carrier from epoch to epoch. Leave out one of the two."
+            "point positioning follows the carrier through time. Give --estimator trajectory."
         )
     return settings
 

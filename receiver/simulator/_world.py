@@ -9,7 +9,6 @@ import numpy as np
 from receiver.formats import read_navigation
 from receiver.models import (
     Combination,
-    HasProducts,
     atmosphere,
     choose_model,
     group_delay_s,
@@ -200,7 +199,7 @@ class World:
         self, truth: Broadcast, signal: Signal, receiver_m: Floats, sight_m: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The troposphere, the rest that is added to the range, and the wind-up."""
-        time_s, nothing = self.true_time_s(self._seconds), NavigationData()
+        time_s = self.true_time_s(self._seconds)
         velocity_mps = satellite_state(truth.ephemeris, self.origin_s, time_s).velocity_mps
         found = precise.precise_corrections(
             self.origin_s,
@@ -211,8 +210,8 @@ class World:
             (receiver_m + sight_m)[:, None],
             velocity_mps[:, None],
             np.ones((len(time_s), 1), bool),
-            HasProducts(nothing),  # with no antenna offsets
-            nothing,
+            np.zeros((len(time_s), 1), bool),  # with no antenna offsets
+            NavigationData(),
             "",
         )
         wind_up_cycles = np.unwrap(found.wind_up_cycles[:, 0], period=1)

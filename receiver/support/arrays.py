@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
@@ -85,3 +85,16 @@ def in_pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
 def column_of(table: Records, name: str) -> NDArray[Any]:
     """A copy, made without bringing all of a mapped table into memory."""
     return np.concatenate([table[name][:0], *(piece[name].copy() for piece in in_pieces(table))])
+
+
+def finite_median(values: Floats, axis: int) -> Floats:
+    """The upper median of those that are not NaN; NaN if all are."""
+    middle = np.count_nonzero(~np.isnan(values), axis=axis, keepdims=True) // 2
+    return np.take_along_axis(np.sort(values, axis=axis), middle, axis).squeeze(axis)
+
+
+def held(values: Floats, first: ArrayLike) -> Floats:
+    """With each NaN replaced by the last value before it along the first axis, or by `first`."""
+    padded = np.concatenate([np.broadcast_to(first, (1, *values.shape[1:])), values])
+    numbers = np.arange(len(padded)).reshape(-1, *[1] * (values.ndim - 1))
+    return np.take_along_axis(padded, np.maximum.accumulate(numbers * ~np.isnan(padded)), 0)[1:]

@@ -227,7 +227,8 @@ def test_coarse_time_gives_the_size_of_a_drop_only_modulo_1_ms(tmp_path, signals
     options = {"nav": tmp_path / "sky.nav.rnx", "near": (54, 10), "signals": signals}
     result = receiver.run(made.recording, satellites=FEW, **options)
     (gap,) = result.summary["gaps"]
-    assert set(result.fixes["flags"]) == {"coarse_time" * is_coarse}
+    flags = {text.removeprefix("bridged").strip() for text in result.fixes["flags"].tolist()}
+    assert flags == {"coarse_time" * is_coarse}
     assert gap["modulo_1_ms"] == is_coarse
     assert gap["samples"] == pytest.approx(500 if is_coarse else 48_500, abs=1)
 

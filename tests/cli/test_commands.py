@@ -167,7 +167,7 @@ PAGES = "vectors/nav-pages-2025-02-15"
         ),
         (f"{PAGES}/fnav-e5a", {"fnav": 44}, "almanac ephemerides navigation pages summary"),
         (f"{PAGES}/lnav-l1ca", {"lnav": 13}, "almanac ephemerides navigation pages summary"),
-        ("vectors/cnav-e6b-has/cnav-2023-08-19", {}, "has pages summary"),
+        ("vectors/cnav-e6b-has/cnav-2023-08-19", {}, "has has_corrections pages summary"),
     ],
 )
 def test_decode_and_its_own_pages_again(tmp_path, name, sets, files):

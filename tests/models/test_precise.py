@@ -213,7 +213,11 @@ def station(files):
     arguments = {
         **{"origin_s": o.origin_s, "time_s": time_s, "receiver_m": TRUTH_M + 0 * time_s[:, None]},
         **{"satellites": names, "bands": bands, "satellite_m": position_m, "wanted": wanted},
-        **{"velocity_mps": velocity_mps, "products": source, "antenna_name": o._antenna.name},
+        **{
+            "velocity_mps": velocity_mps,
+            "is_centre_of_mass": wanted,
+            "antenna_name": o._antenna.name,
+        },
         "data": NavigationData(precise=files),
     }
     return arguments, left_m, wavelengths_m, sight
@@ -257,9 +261,8 @@ def test_an_antenna_offset_with_the_wrong_sign_moves_the_station(station, monkey
 
 
 def test_phase_centre_orbits_get_no_offset_on_their_own_pair(station, files):
-    arguments, source = station[0] | {"antenna_name": ""}, products(files)
-    source.is_centre_of_mass = False
-    arguments |= {"products": source, "bands": [(BANDS["E1"], BANDS["E5b"])] * len(station[2])}
+    arguments = station[0] | {"antenna_name": "", "is_centre_of_mass": False & station[0]["wanted"]}
+    arguments |= {"bands": [(BANDS["E1"], BANDS["E5b"])] * len(station[2])}
     with_m, without_m = (
         precise_corrections(**arguments | {"data": NavigationData(precise=one)}).code_m
         for one in (files, None)

@@ -120,7 +120,7 @@ def test_a_new_broadcast_set_makes_no_step():
     data.add_ephemeris(dataclasses.replace(old, iod=500, af0_s=old.af0_s + 3 / SPEED_OF_LIGHT_MPS))
     assert corrections_m(data, [7, 12, 20]) == near(0, 0, 0)
     issues = HasProducts(data).state("E01", START_S, np.array([7.0, 12, 20])).issue
-    assert issues[0] == issues[1] != issues[2]
+    assert issues[0] == issues[1] == issues[2]
 
 
 def test_a_jump_of_one_clock_is_a_new_issue_and_one_of_all_is_not():

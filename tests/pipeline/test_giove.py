@@ -69,10 +69,12 @@ def together(tmp_path_factory):
     made.recording.unlink()
 
 
-def solved(findings, **changes):
+def solved(findings, estimator="trajectory", **changes):
     data = copy.deepcopy(findings.navigation)
     data.offsets["GIGP"] = [dataclasses.replace(data.offsets["GIGP"][0], **changes)]
-    return solve(findings.observations, data, PositionSettings(iono="klobuchar"))
+    return solve(
+        findings.observations, data, PositionSettings(iono="klobuchar", estimator=estimator)
+    )
 
 
 @pytest.mark.slow
@@ -93,15 +95,20 @@ def test_it_joins_a_gps_fix(together):
     ("a0_s", "use", "residual_m"),
     [(np.nan, Use.NO_TIME_OFFSET, -5995.8), (2.1e-5, Use.EXCLUDED, 299.8)],
 )
-def test_without_a_sound_time_offset_it_leaves_the_fix_alone(together, a0_s, use, residual_m):
+@pytest.mark.parametrize(("estimator", "limit_m"), [("epoch", 1e-3), ("trajectory", 0.01)])
+def test_without_a_sound_time_offset_it_leaves_the_fix_alone(
+    together, a0_s, use, residual_m, estimator, limit_m
+):
     _, findings = together
-    solution = solved(findings, a0_s=a0_s)
+    solution = solved(findings, estimator, a0_s=a0_s)
     at = solution.satellites.index("GIOVE-A")
     assert set(solution.use[:, at].tolist()) <= {Use.ABSENT, use, Use.NO_FIX}
     assert np.nanmedian(solution.residual_m[:, at]) == pytest.approx(residual_m, abs=3)
     gps = findings.observations.select(satellites=GPS)
-    without = solve(gps, findings.navigation, PositionSettings(iono="klobuchar"))
-    assert solution.fixes["x_m"] == pytest.approx(without.fixes["x_m"], abs=1e-3)
+    without = solve(
+        gps, findings.navigation, PositionSettings(iono="klobuchar", estimator=estimator)
+    )
+    assert solution.fixes["x_m"] == pytest.approx(without.fixes["x_m"], abs=limit_m)
 
 
 @pytest.mark.slow

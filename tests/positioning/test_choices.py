@@ -47,15 +47,19 @@ def error_m(fixes, place_m=PLACE_M):
     return rms(np.linalg.norm(errors_m(fixes, place_m), axis=1))
 
 
-def test_a_second_frequency_never_costs_a_fix(data):
+@pytest.mark.parametrize(
+    ("estimator", "later"), [("epoch", "nequick_default"), ("trajectory", "dual nequick_default")]
+)
+def test_a_second_frequency_never_costs_a_fix(data, estimator, later):
     o = observed(data, "E1,E5b,L1CA,L2")
     galileo, gps = names_of(o, "E")[:3], names_of(o, "G")[:3]
     o = o.select(satellites=galileo + gps)
     for channel in ((galileo[0], "E5b"), (gps[0], "L2")):
         o.pseudorange_m[1:, o.channels.index(channel)] = np.nan
     for motion in ("kinematic", "static"):
-        fixes = solve(o, data, PositionSettings(troposphere=False, motion=motion)).fixes
-        assert fixes["iono"].tolist() == ["dual", "nequick_default", "nequick_default"]
+        settings = PositionSettings(troposphere=False, motion=motion, estimator=estimator)
+        fixes = solve(o, data, settings).fixes
+        assert fixes["iono"].tolist() == ["dual", later, later]
         assert error_m(fixes) < 5
 
 
@@ -63,10 +67,16 @@ def test_a_second_frequency_never_costs_a_fix(data):
 def test_a_noisy_second_frequency_does_no_harm(data, count):
     o = observed(data, "L1CA,L2", epochs=30, noise_m=3)
     o = o.select(satellites=names_of(o, "G")[:count])
-    both, one, pair = (
-        error_m(solve(each, data, PositionSettings(troposphere=False, iono=iono)).fixes)
-        for each, iono in ((o, "auto"), (o.select(["L1CA"]), "auto"), (o, "dual"))
-    )
+
+    def errors(**more):
+        return [
+            error_m(solve(each, data, PositionSettings(troposphere=False, iono=iono, **more)).fixes)
+            for each, iono in ((o, "auto"), (o.select(["L1CA"]), "auto"), (o, "dual"))
+        ]
+
+    both, one, pair = errors(estimator="epoch")
+    assert both < 1.05 * one < pair / 2
+    both, one, _ = errors()
     assert both < 1.05 * one < pair / 2
 
 

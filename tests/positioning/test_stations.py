@@ -23,6 +23,7 @@ from receiver.signals._catalogue import BANDS, named
 from helpers import columns, errors_m, rms, shared, shared_rows
 
 BELE, ESBC = "bele-2024-01-10", "esbc-2020-06-25"
+CHOICES = "E1", "E5a", "L1CA", "E1,L1CA", "E1,E5a", "E1,E5a,L1CA,L2", "L1CA,L5"
 
 
 @functools.cache
@@ -51,9 +52,9 @@ def peer_m(name, *setup):
 
 
 @functools.cache
-def usual_fixes(name, signals):
+def usual_fixes(name, signals, estimator="trajectory"):
     observations, data, _ = station(name, signals)
-    return solve(observations, data, PositionSettings()).fixes
+    return solve(observations, data, PositionSettings(estimator=estimator)).fixes
 
 
 @pytest.mark.slow
@@ -109,13 +110,39 @@ def test_at_bele_it_is_nequick_itself_that_falls_short():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [BELE, ESBC])
-@pytest.mark.parametrize(
-    "signals", ["E1", "E5a", "L1CA", "E1,L1CA", "E1,E5a", "E1,E5a,L1CA,L2", "L1CA,L5"]
-)
-def test_error_estimates_match_the_errors(name, signals):
-    fixes, truth_m = usual_fixes(name, signals), _station(name)[2]
+@pytest.mark.parametrize("signals", CHOICES)
+def test_error_estimates_of_single_epochs_match_the_errors(name, signals):
+    fixes, truth_m = usual_fixes(name, signals, "epoch"), _station(name)[2]
     sigmas_m = np.linalg.norm(columns(fixes, "sigma_east_m", "sigma_north_m", "sigma_up_m"), axis=1)
     assert 0.25 < rms(np.linalg.norm(errors_m(fixes, truth_m), axis=1) / sigmas_m) < 2
+
+
+@pytest.mark.slow
+def test_the_trajectorys_sigmas_are_neither_too_small_nor_padded():
+    """A standing receiver has nearly one error for the whole file, so it takes many to tell."""
+    ratios = [
+        errors_m(fixes := usual_fixes(name, signals), _station(name)[2])
+        / columns(fixes, "sigma_east_m", "sigma_north_m", "sigma_up_m")
+        for name in (BELE, ESBC)
+        for signals in (*CHOICES, "L1CA,L2")
+    ]
+    assert 0.9 < np.mean(np.abs(np.concatenate(ratios)) < 1.96) < 0.995
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [BELE, ESBC])
+@pytest.mark.parametrize(("signals", "systems"), [("E1", "E"), ("L1CA", "G"), ("E1,L1CA", "GE")])
+def test_one_frequency_beats_the_peer_by_a_quarter(name, signals, systems):
+    fixes = usual_fixes(name, signals)
+    assert len(fixes) == 240
+    assert error_m(fixes, _station(name)[2]) < 0.75 * peer_m(name, systems, "brdc")
+
+
+@pytest.mark.slow
+def test_a_model_that_is_named_is_all_that_is_applied():
+    observations, data, truth_m = station(BELE, "E1")
+    fixes = solve(observations, data, PositionSettings(iono="none")).fixes
+    assert errors_m(fixes, truth_m)[:, 2].mean() > 15  # the peer is 20.8 m high
 
 
 @pytest.mark.slow
@@ -295,7 +322,7 @@ def test_only_the_receivers_own_disturbance_flag_counts(name, region):
     results = {}
     for flags in (None, 0b11111 ^ 1 << 5 - region, 1 << 5 - region):
         data.nequick[:] = [dataclasses.replace(data.nequick[0], disturbance_flags=flags)]
-        results[flags] = solve(observations, data, PositionSettings()).fixes
+        results[flags] = solve(observations, data, PositionSettings(estimator="epoch")).fixes
     unknown, calm, stormy = results.values()
     assert set(calm["modip_region"]) == {region}
     assert np.isnan(unknown["iono_disturbed"]).all()

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.models._group_delay import Combination
-from receiver.models._precise_state import Products
 from receiver.models._troposphere import zenith_delays_m
 from receiver.models.precise._antennas import (
     pattern_of,
@@ -27,7 +26,7 @@ from receiver.support.geodesy import from_enu, look_angles, to_geodetic
 
 _SCHWARZSCHILD_RADIUS_M = 8.870056e-3  # the Earth's 2GM/c^2
 _ORBIT_HEIGHT_M = 100e3  # a receiver above this is tied to no ground
-# HAS orbits are those of the ionosphere-free phase centre of I/NAV's and LNAV's signals.
+# HAS and broadcast orbits are of the ionosphere-free phase centre of these.
 _REFERENCE_PAIRS = {"E": ("E1", "E5b"), "G": ("L1CA", "L2")}
 
 
@@ -57,11 +56,11 @@ def precise_corrections(
     satellite_m: Floats,
     velocity_mps: Floats,
     wanted: Booleans,
-    products: Products,
+    is_centre_of_mass: Booleans,
     data: NavigationData,
     antenna_name: str,
 ) -> Corrections:
-    """`satellite_m` and `velocity_mps` are the products'. Each satellite has one band or two."""
+    """Each satellite has one band or two."""
     is_placed = length(receiver_m) > 0  # which NaN is not
     wanted = wanted & is_placed[:, None] & np.isfinite(satellite_m + velocity_mps).all(axis=-1)
     code_m, variations_m = np.zeros((2, *wanted.shape, 2))
@@ -96,8 +95,8 @@ def precise_corrections(
             in_body = np.vecdot(axes, sight[:, None])
             in_local = np.stack([np.vecdot(way[rows], sight) for way in (north, east, up)], -1)
             nadir_deg = np.degrees(np.arccos(np.clip(-in_body[:, 2], -1, 1)))
-            if not products.is_centre_of_mass:
-                common_m -= in_body @ _reference_offset_m(satellite, theirs)
+            is_at_antenna = ~is_centre_of_mass[rows, column]
+            common_m -= is_at_antenna * (in_body @ _reference_offset_m(satellite, theirs))
             for k, band in enumerate(bands[column]):
                 code_m[rows, column, k] = common_m
                 if pattern := pattern_of(theirs, band):
@@ -127,6 +126,8 @@ def _path_delay_m(receiver_m: Floats, satellite_m: Floats) -> Floats:
 
 
 def _reference_offset_m(satellite: str, antenna: Antenna | None) -> Floats:
+    if not antenna:
+        return np.zeros(3)
     pair = Combination(tuple(BANDS[name] for name in _REFERENCE_PAIRS[satellite[0]]))
     patterns = [pattern_of(antenna, band) for band in pair.bands]
     return np.dot(pair.weights, [one.offset_m if one else np.zeros(3) for one in patterns])

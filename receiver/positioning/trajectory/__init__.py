@@ -1,0 +1,1 @@
+"""All epochs together: a robust Kalman smoother on code, Doppler and carrier."""
