@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from receiver.acquisition import Detection
+from receiver.integrity import Event
 from receiver.navigation import NavigationData, Page
 from receiver.observables import Observations
 from receiver.positioning import Solution
@@ -32,6 +33,7 @@ class Findings:
     week_source: str | None = None
     warnings: tuple[str, ...] = ()
     interference: Sequence[Interference] = ()
+    events: Sequence[Event] = ()
     advice: str = ""
     """The likely mistake, if no satellite was found."""
     snapshot_advice: str = ""
