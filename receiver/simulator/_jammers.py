@@ -1,4 +1,4 @@
-"""Jammers as they leave the front end's filter, and the gain control's answer to them."""
+"""Jammers as they leave the front end's filter."""
 
 import numpy as np
 
@@ -24,11 +24,9 @@ class Jammers:
                     "Change its offset_hz, which counts from the first signal's carrier."
                 )
 
-    def add_to(self, samples: Complexes, first: int, power: float) -> None:
-        """`samples` start at sample `first`, and have this `power` without the jammers."""
+    def add_to(self, samples: Complexes, first: int) -> Floats:
+        """`samples` start at sample `first`. Returns the mean power that each one gained."""
         scenario, converter = self._scenario, self._converter
-        if not scenario.jammers:
-            return
         time_s = np.arange(first, first + len(samples)) / scenario.front_end.rate_hz
         added = np.zeros(len(samples), np.float32)
         for index, jammer in enumerate(scenario.jammers):
@@ -41,8 +39,7 @@ class Jammers:
             strength = converter.noise_power * 10 ** (jammer.jn_db / 10)
             samples[on] += strength**0.5 * wave
             added[on] += strength
-        if scenario.front_end.agc:
-            samples *= np.sqrt(power / (power + added))
+        return added
 
     def _sweep(self, jammer: Jammer, share: Floats) -> tuple[float, Floats]:
         """The width, and the frequency at each share of the way across it."""

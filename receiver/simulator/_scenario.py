@@ -109,7 +109,7 @@ class FrontEnd(Section):
     delay_s: float = Field(default=0, ge=0, le=1e-4)
     """Of its filters and cables; differing values make a bias between the bands of two files."""
     agc: bool = True
-    """Whether the gain falls while a jammer is on."""
+    """Whether the gain falls while a jammer or a spoofer is on."""
     gaps: tuple[Gap, ...] = ()
 
 
@@ -161,6 +161,25 @@ class Outage(SkyEvent):
     """How long a fade takes to deepen."""
 
 
+class Spoofer(SkyEvent):
+    power_db: float = Field(default=3, ge=-40, le=40)
+    """Over each true signal under an open sky."""
+    rise_s: float = Field(default=0, ge=0)
+    east_m: float = Field(default=0, ge=-1e6, le=1e6)
+    north_m: float = Field(default=0, ge=-1e6, le=1e6)
+    up_m: float = Field(default=0, ge=-1e6, le=1e6)
+    """Of the false place, from the true one at each moment."""
+    delay_s: float = Field(default=0, ge=-60, le=60)
+    pull_start_s: float | None = Field(default=None, ge=0)
+    """Without it, the pull-off starts with the counterfeit."""
+    speed_mps: float = Field(default=0, ge=0, le=1000)
+    acceleration_mps2: float = Field(default=0, ge=-100, le=100)
+    heading_deg: float = Field(default=0, ge=-360, le=360)
+    delay_rate_mps: float = Field(default=0, ge=-1000, le=1000)
+    delay_acceleration_mps2: float = Field(default=0, ge=-100, le=100)
+    """The last two pull the clock."""
+
+
 class Sky(Section):
     nav: Path | None = None
     satellites: tuple[str, ...] = ()
@@ -198,6 +217,7 @@ class Scenario(Seeded):
     sky: Sky = Sky()
     oscillator: Oscillator = Oscillator()
     jammers: tuple[Jammer, ...] = ()
+    spoofers: tuple[Spoofer, ...] = ()
 
 
 def read_scenario(path: Path) -> Scenario:

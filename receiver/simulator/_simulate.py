@@ -111,9 +111,13 @@ def _chunks(
         samples = converter.noise(size, np.random.default_rng((scenario.seed, first)))
         knots_s = np.arange(first, first + size + step, step) / rate_hz
         receiver_m, _ = world.path(knots_s)
+        spoofed = np.zeros(len(knots_s), np.float32)
         for transmitter, offset_hz in transmitters:
-            transmitter.add_to(samples, knots_s, receiver_m, offset_hz)
-        jammers.add_to(samples, first, power)
+            spoofed += transmitter.add_to(samples, knots_s, receiver_m, offset_hz)
+        if scenario.jammers or spoofed.any():
+            added = jammers.add_to(samples, first) + spoofed.repeat(step)[:size]
+            if scenario.front_end.agc:
+                samples *= np.sqrt(power / (power + added))
         rows = converter.convert(samples, first, power).reshape(size, -1)
         return (first + size) / rate_hz, without_gaps(scenario.front_end, rows, first).ravel()
 

@@ -10,6 +10,7 @@ import numpy as np
 from receiver.navigation import FORMATS, SENDERS
 from receiver.signals import Component, Signal, prn_of
 from receiver.simulator._oscillator import NOISE_STEP_S
+from receiver.simulator._spoofers import counterfeits
 from receiver.simulator._waveforms import Band, terms_of
 from receiver.simulator._world import Link, World
 from receiver.support.arrays import Chips, Complexes, Floats, Integers, levels
@@ -42,15 +43,21 @@ class Transmitter:
 
     def add_to(
         self, samples: Complexes, knots_s: Floats, receiver_m: Floats, offset_hz: float
-    ) -> None:
-        """With the carrier at `offset_hz`, against noise of unit power. Knot 0 is at sample 0."""
+    ) -> Floats:
+        """With the carrier at `offset_hz`, against noise of unit power. Knot 0 is at sample 0.
+
+        Returns the power of the counterfeits at each knot.
+        """
         world, signal = self._world, self._link.signal
         code_s, carrier_s = world.sent_s(self._link, knots_s, receiver_m)
         cycles = signal.carrier_hz * (carrier_s - knots_s - world.true_time_s(np.zeros(1)))
         cycles += offset_hz * knots_s
-        for ray in world.rays(self._link, knots_s):
-            amplitudes = np.sqrt(ray.cn0_hz / world.scenario.front_end.rate_hz)
+        rate_hz = world.scenario.front_end.rate_hz
+        false = list(counterfeits(world, self._link, knots_s, receiver_m, code_s))
+        for ray in *world.rays(self._link, knots_s), *false:
+            amplitudes = np.sqrt(ray.cn0_hz / rate_hz)
             self._add_ray(samples, code_s - ray.delay_s, cycles + ray.cycles, amplitudes)
+        return sum((ray.cn0_hz for ray in false), np.zeros(len(knots_s))) / rate_hz
 
     def _add_ray(
         self, samples: Complexes, code_s: Floats, cycles: Floats, amplitudes: Floats

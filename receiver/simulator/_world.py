@@ -142,13 +142,16 @@ class World:
 
     def rays(self, link: Link, recording_s: Floats) -> list[Ray]:
         """The direct one first."""
+        carrier_hz, open_dbhz = link.signal.carrier_hz, self.open_dbhz(link, recording_s)
+        return list(rays(self.scenario, link.satellite, carrier_hz, open_dbhz, recording_s))
+
+    def open_dbhz(self, link: Link, recording_s: Floats) -> Floats:
+        """C/N0 under an open sky."""
         sky = self.scenario.sky
         elevation_deg = np.interp(recording_s, self._seconds, link.elevation_deg)
         loss_db = sky.horizon_loss_db * (1 - np.sin(np.radians(elevation_deg.clip(0))))
         is_visible = elevation_deg >= np.interp(recording_s, self._seconds, self._mask_deg)
-        open_dbhz = np.where(is_visible, sky.cn0_dbhz - loss_db, -np.inf)
-        carrier_hz = link.signal.carrier_hz
-        return list(rays(self.scenario, link.satellite, carrier_hz, open_dbhz, recording_s))
+        return np.where(is_visible, sky.cn0_dbhz - loss_db, -np.inf)
 
     def cn0_hz(self, link: Link, recording_s: Floats) -> Floats:
         return self.rays(link, recording_s)[0].cn0_hz

@@ -134,6 +134,42 @@ def test_a_lengthening_echo_beats_with_the_direct_signal(record):
     assert lines[[-2, 2]] / lines[0] == pytest.approx([0.5, 0], abs=0.02)
 
 
+def test_a_repeater_is_late_and_stronger_while_it_is_on(record):
+    spoofer = {"start_s": 0.03, "duration_s": 0.04, "power_db": 6, "delay_s": 10 / RATE_HZ}
+    other = {"delay_s": 20 / RATE_HZ, "satellites": ["G10"]}
+    samples, clean = record(spoofers=[spoofer, other]), replica(record)
+    delayed = np.transpose([np.roll(clean, n) for n in (0, 10, 20)])
+    before, during, after = (
+        np.abs(np.linalg.lstsq(delayed[part], samples[part])[0])
+        for part in (slice(100, 70_000), slice(85_000, 170_000), slice(185_000, None))
+    )
+    assert before / before[0] == pytest.approx([1, 0, 0], abs=0.02)
+    assert after == pytest.approx(before, abs=0.02)
+    assert during / during[0] == pytest.approx([1, 2, 0], abs=0.05)
+    assert power(samples[85_000:170_000]) == pytest.approx(power(samples[:70_000]), rel=0.03)
+
+
+def test_a_counterfeit_is_the_signal_of_the_false_path_and_the_truth_stays(record):
+    there = {"height_m": 562, "speed_mps": 100, "heading_deg": 70, "legs": [
+        {"duration_s": 1, "acceleration_mps2": 90}
+    ]}  # fmt: skip
+    clean = replica(record, receiver=there)
+    spoofer = {"up_m": 500, "speed_mps": 100, "acceleration_mps2": 90, "heading_deg": 70}
+    samples = record(
+        spoofers=[spoofer | {"power_db": 0}], sky={"outages": [{}]}, front_end={"agc": False}
+    )
+    likeness = abs(prompts(samples, clean).mean()) / np.sqrt(power(samples) * power(clean))
+    assert likeness == pytest.approx(0.8, abs=0.03)  # the rest is noise
+    assert record.made.truth["height_m"] == pytest.approx(62)
+
+
+def test_a_pull_on_the_clock_moves_the_carrier_from_its_start(record):
+    spoofer = {"pull_start_s": 0.05, "delay_rate_mps": 20 * C_MPS / L1_HZ}
+    turns = prompts(record(spoofers=[spoofer], sky={"outages": [{}]}), replica(record))
+    steps_hz = np.angle(turns[1:] * turns[:-1].conj()) * 1000 / (2 * np.pi)
+    assert [steps_hz[:45].mean(), steps_hz[55:].mean()] == pytest.approx([0, -20], abs=1)
+
+
 def cn0s_hz(fading):
     sky = {"fading": [fading], "satellites": ["G01", "G10"], "elevation_mask_deg": 0}
     world = world_of(duration_s=100, sky=sky)
