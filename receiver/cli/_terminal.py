@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 _PLAIN_INTERVAL_S = 10.0
+_MOST_EVENTS = 5
 
 
 def escape_unprintable() -> None:
@@ -79,6 +80,17 @@ def place_text(lat_deg: float, lon_deg: float, height_m: float) -> str:
     return f"{lat_deg:.7f}, {lon_deg:.7f}, height {height_m:.1f} m"
 
 
+def _print_events(events: Sequence[dict[str, Any]]) -> None:
+    """With their evidence, and spoofing first."""
+    for event in sorted(events, key=lambda event: event["kind"] != "spoofing")[:_MOST_EVENTS]:
+        title = f"{event['kind'].upper()} from {event['start_s']:.1f} to {event['end_s']:.1f} s"
+        click.secho(f"\n{title}", bold=True, fg="red" if event["kind"] == "spoofing" else None)
+        for line in event["evidence"]:
+            click.echo(f"  {line}")
+    if len(events) > _MOST_EVENTS:
+        click.echo(f"\n{len(events) - _MOST_EVENTS} more events are in summary.json.")
+
+
 def print_summary(summary: dict[str, Any]) -> None:
     rows = []
     for name, satellite in summary["satellites"].items():
@@ -94,8 +106,10 @@ def print_summary(summary: dict[str, Any]) -> None:
                 rows.append((name, signal, *measured, pages, reached))
     if rows:
         print_table(("sat", "signal", "dB-Hz", "Doppler Hz", "pages", "reached"), rows, "<<>>><")
+    _print_events(summary.get("events", ()))
     if fix := summary["fix"]:
-        click.echo(f"\n{summary['verdict']} The first is at {fix['first_utc']}.")
+        first = "The first fix" if summary.get("events") else "The first"
+        click.echo(f"\n{summary['verdict']} {first} is at {fix['first_utc']}.")
         click.echo(
             f"Median position: {place_text(fix['lat_deg'], fix['lon_deg'], fix['height_m'])}"
         )

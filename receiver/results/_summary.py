@@ -11,6 +11,12 @@ from receiver.navigation import NavigationData
 from receiver.positioning import Use
 from receiver.recording import Recording
 from receiver.results._conditions import carrier_remarks
+from receiver.results._events import (
+    EVENT_FLAG_WARNINGS,
+    event_rows,
+    jamming_remark,
+    spoofing_remark,
+)
 from receiver.results._findings import Findings
 from receiver.results._funnel import STAGES, satellite_progress
 from receiver.results._navigation_tables import row_of
@@ -35,6 +41,7 @@ _ADVICE = {
 }
 _NEEDED_S = {"tracked": 0.2, "synchronised": 12, "ephemeris": 36}
 _FLAG_WARNINGS = {
+    **EVENT_FLAG_WARNINGS,
     "reduced_ephemeris": "rest on reduced ephemerides, which are good to some 10 m",
     "health_unknown": "use satellites whose health was not received",
     "unchecked": "have no satellite to spare, so a faulty range would go unnoticed",
@@ -63,18 +70,22 @@ def summarise(findings: Findings) -> dict[str, Any]:
         settings = settings.model_copy(update={**used, "signals": signals})
     gaps = gap_rows(findings.gaps, recordings)
     fix = _fix(findings.solution.fixes) if findings.solution else None
+    events = event_rows(findings.events)
     return {
         "format_version": FORMAT_VERSION,
         "gnssrx_version": __version__,
         "command": findings.command,
         "source": findings.source,
         "duration_s": findings.duration_s,
-        "verdict": _verdict(findings, funnel, satellites)
+        "verdict": spoofing_remark(events)
+        + _verdict(findings, funnel, satellites)
+        + jamming_remark(events)
         + _interference_remark(findings)
         + carrier_remarks(findings),
         "warnings": _warnings(findings, fix) + gap_warnings(gaps),
         "interrupted": findings.stopped_s is not None,
         "gaps": gaps,
+        "events": events,
         "interference": [one._asdict() for one in findings.interference],
         "joins_s": list(findings.joins_s),
         "fix": fix,
