@@ -188,6 +188,20 @@ def test_blemishes_leave_the_path_alone(spoil, path):
     assert np.abs(np.diff(errors, axis=0)).max() < 0.05
 
 
+@pytest.mark.parametrize("path", [still, drive])
+@pytest.mark.parametrize("follows", ["carrier", "code alone", "half the codes"])
+def test_a_leap_to_another_place_does_not_spoil_what_came_before(path, follows):
+    def leaping(t):
+        return path(t) + axes(300.0 * (t > 29.5))
+
+    o, leapt = along(DATA, path, MINUTE_S), along(DATA, leaping, MINUTE_S)
+    moved = slice(None, None, 2 if follows == "half the codes" else 1)
+    o.pseudorange_m[:, moved] = leapt.pseudorange_m[:, moved]
+    fixes = fixes_of(leapt if follows == "carrier" else o)
+    fixes = fixes[: 30 if follows == "half the codes" else 60]
+    assert (np.abs(errors_m(fixes, leaping)) < np.minimum(3 * sigmas_m(fixes), 15)).all()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_majority_of_reflections_is_outvoted(seed):

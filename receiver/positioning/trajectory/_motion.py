@@ -7,12 +7,13 @@ errors of a few Dopplers, and take them as proof that it must be loose.
 import numpy as np
 
 from receiver.positioning._epoch_estimator import doppler_variance_m2ps2
-from receiver.positioning._least_squares import fit
+from receiver.positioning._least_squares import FAULT_SIGMAS, fit
 from receiver.positioning.trajectory._model import (
     CLOCK,
     POSITION,
     RATES,
     UNKNOWN_M,
+    VALUES,
     VELOCITY,
     Model,
     less_milliseconds,
@@ -39,6 +40,7 @@ _STILL_MPS, _NOISY_STILL_MPS = (
 _CREEPING = 0.2  # of those speeds, if it is kept up
 _CARRIERS_FOR_A_STEP = 5
 _CREEP, _LEAST_CREEP_M2PS = 0.1, 1e-9  # of the variance of the steps that passed for none
+_LEAP_M, _LEAP_REDUNDANCY = 20.0, 3
 _JUMP_SIGMAS, _LEAST_JUMP_M = 5.0, 0.005
 
 
@@ -101,6 +103,42 @@ class Mover:
         is_steady[:, POSITION] = trial.motion.is_still[:, None] & (not self._is_static)
         is_clear = score > _JUMP_SIGMAS * np.sqrt(information.clip(1e-9))
         return is_steady & is_clear & (score > _LEAST_JUMP_M * information)
+
+    def with_leaps(self, trial: Trial) -> Motion | None:
+        """With path and carriers cut at the ends of any stretch whose codes all agree on another
+        place. Spliced files and counterfeits do that, and no motion explains it.
+        """
+        model, (places_m, far_m) = self._model, self._agreed_places()
+        away_m = places_m - trial.states[:, POSITION]
+        away_m[0] = away_m[1]
+        is_away = np.linalg.norm(away_m, axis=1) > far_m
+        is_away &= self._pause.sum(self._pause.sum(~is_away) == 0) > 0  # for a whole pause
+        away_m = np.where(is_away[:, None], away_m, 0)
+        is_cut = np.linalg.norm(np.diff(away_m, axis=0, prepend=away_m[:1]), axis=1) > far_m
+        if self._is_static or not is_cut.any():
+            return None
+        jumps_m2, ambiguities = (
+            self.first.jumps_m2.copy(),
+            model.ambiguity[model.has_carrier.any(0)],
+        )
+        jumps_m2[np.ix_(is_cut, np.r_[VALUES, ambiguities])] = UNKNOWN_M**2
+        return self.first._replace(jumps_m2=jumps_m2, has_moved=is_cut)
+
+    def _agreed_places(self) -> tuple[Floats, Floats]:
+        """Of the epochs whose codes all agree, and NaN for the rest; and what counts as far off."""
+        model, s = self._model, self._model.sights
+        variance_m2 = (
+            (s.noise_m2 + s.multipath_m2)[..., 0] + s.range_m2 + (s.ionosphere_error_m / 2) ** 2
+        )
+        design = np.dstack([-s.direction, s.system[..., None] == np.unique(s.system)])
+        misclosure_m = s.code_m[..., 0] - model.process.reference[:, CLOCK, None]
+        alone = fit(design, misclosure_m, model.is_seen / variance_m2)
+        agrees = (alone.redundancy >= _LEAP_REDUNDANCY) & (alone.outlyingness.max(1) < FAULT_SIGMAS)
+        places_m = np.where(
+            agrees[:, None], model.path.position_m + alone.step[:, POSITION], np.nan
+        )
+        sigma_m = np.sqrt(np.abs(np.einsum("eii->e", alone.covariance[:, POSITION, POSITION])))
+        return places_m, _LEAP_M + _JUMP_SIGMAS * np.where(agrees, sigma_m, 0)
 
     def _first_restlessness_m2ps3(self) -> Floats:
         """From the Dopplers of each epoch alone."""

@@ -40,7 +40,7 @@ class Motion(NamedTuple):
     has_moved: Booleans
     """A standstill was tried here, and refuted."""
     jumps_m2: Floats
-    """By state too: what the clock and the receiver's offsets may have jumped by."""
+    """By state too: what each may have jumped by, beyond its own noise."""
 
 
 class Trial(NamedTuple):
@@ -71,7 +71,7 @@ def attempt(
     after: Hindsight | None = None,
 ) -> Trial:
     extra, there = motion.jumps_m2.copy(), np.nonzero(model.has_carrier.any(axis=0))
-    extra[:, model.ambiguity[there]] = weights.ambiguity_m2[:, there[0], there[1]]
+    extra[:, model.ambiguity[there]] += weights.ambiguity_m2[:, there[0], there[1]]
     extra[:, model.ray] = weights.ray_m2
     dynamics = model.dynamics(_motion_noise(model, motion), motion.is_still, extra)
     rows, first = design.rows(weights[:3], weights.multipath_m), model.first_belief()

@@ -5,7 +5,8 @@ its hindsight back, so every epoch learns from the whole file.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -27,7 +28,7 @@ from receiver.settings import PositionSettings
 from receiver.storage import Spool
 from receiver.support.arrays import Booleans
 
-_WINDOW_EPOCHS, _WINDOW_S = 600, 3600.0
+_WINDOW_EPOCHS, _WINDOW_RANGES, _WINDOW_S = 600, 18_000, 3600.0
 _LEAST_WINDOW_EPOCHS, _CAUSAL_WINDOW_S = 12, 12.0
 _MOST_PASSES = 30
 _SETTLED_SIGMAS = 0.025
@@ -113,15 +114,28 @@ def _estimated(
 
 
 def _settle(model: Model, is_static: bool, causal: bool) -> Trial:
-    """Smooths and weighs in turn, until the path stays where it is."""
     design, weigher, mover = Design(model), Weigher(model, causal), Mover(model, is_static, causal)
-    trial = attempt(model, design, weigher.first, mover.first, causal)
-    is_done = is_refuted = np.zeros(len(model.interval_s), bool)
+    run = partial(attempt, model, design, causal=causal)
+    trial = _iterate(run, weigher, mover, mover.first, causal)
+    cut = mover.with_leaps(trial)
+    return _iterate(run, weigher, mover, cut, causal) if cut else trial
+
+
+def _iterate(
+    run: Callable[[Weights, Motion], Trial],
+    weigher: Weigher,
+    mover: Mover,
+    motion: Motion,
+    causal: bool,
+) -> Trial:
+    """Smooths and weighs in turn, until the path stays where it is."""
+    trial = run(weigher.first, motion)
+    is_done = is_refuted = np.zeros(len(trial.states), bool)
     for number in range(_MOST_PASSES):
         # Measurements are not to blame for a jump that the model forbade.
         weights = _kept(is_done | is_refuted, trial.weights, weigher.after(trial))
         motion = _kept(is_done, trial.motion, mover.after(trial, may_refute=number > 0))
-        before, trial = trial, attempt(model, design, weights, motion, causal)
+        before, trial = trial, run(weights, motion)
         is_refuted = mover.is_refuted(trial)
         moves_m = (trial.states - before.states)[:, POSITION]
         kinks_m = np.diff(moves_m, axis=0, prepend=moves_m[:1]) * _KINK_WEIGHT
@@ -152,7 +166,9 @@ def _windows(
     span_s = _CAUSAL_WINDOW_S if settings.causal else _WINDOW_S
     while start < len(time_s):
         stop = int(time_s.searchsorted(time_s[start] + span_s))
-        stop = min(max(stop, start + _LEAST_WINDOW_EPOCHS), start + _WINDOW_EPOCHS, len(time_s))
+        channels = len(observations._part(slice(start, start + 1)).channels)
+        most = min(_WINDOW_EPOCHS, _WINDOW_RANGES // max(channels, 1))
+        stop = min(max(stop, start + _LEAST_WINDOW_EPOCHS), start + most, len(time_s))
         first = lead = max(start - 1, 0)
         o = observations._part(slice(lead, stop))
         ranges, found = form_ranges(o, unsmoothed).without_false_dopplers(), []
