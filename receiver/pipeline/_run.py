@@ -11,6 +11,7 @@ import numpy as np
 
 from receiver.channels import RunOptions, Tracked, held_satellites, track_aided
 from receiver.formats import read_navigation
+from receiver.integrity import find_jamming, flag_jammed
 from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations
 from receiver.pipeline._fallback import fill_with_snapshots
@@ -26,7 +27,7 @@ from receiver.positioning import (
     solve,
     time_by_orbits,
 )
-from receiver.recording import Recording, find_interference, warnings_of
+from receiver.recording import Recording, warnings_of
 from receiver.results import Findings
 from receiver.settings import Settings
 from receiver.support.threads import thread_pool
@@ -75,7 +76,7 @@ def run(
     found = replace(found, warnings=found.warnings + lacking)
     if not tracked.stopped_s:
         found = fill_with_snapshots(found, recordings[0], filed, start.time_s, run_options.stop)
-    return _with_advice(found, recordings[0], tracked)
+    return _with_advice(_with_jamming(found), recordings[0], tracked)
 
 
 def _with_horizon(
@@ -116,7 +117,6 @@ def _of_the_recordings(tracked: Tracked, start: Start) -> dict[str, Any]:
         "command": "run",
         "source": ", ".join(dict.fromkeys(recording.path.name for recording in used)),
         "recordings": used,
-        "interference": [one for r in used for one in find_interference(r)],
         "searches": tracked.searches,
         "warnings": (
             *dict.fromkeys(note for r in used for note in warnings_of(r)),
@@ -124,6 +124,13 @@ def _of_the_recordings(tracked: Tracked, start: Start) -> dict[str, Any]:
         ),
         "stopped_s": stopped_s,
     }
+
+
+def _with_jamming(found: Findings) -> Findings:
+    tracks = [timed.track for timed in found.tracks]
+    spells = find_jamming(found.recordings, tracks, found.gaps, found.events)
+    solution = found.solution and flag_jammed(found.solution, spells)
+    return replace(found, solution=solution, events=(*found.events, *spells))
 
 
 def _with_advice(found: Findings, recording: Recording, tracked: Tracked) -> Findings:

@@ -3,7 +3,8 @@
 from receiver.recording._bytes import STANDARD_INPUT, Content
 from receiver.recording._coverage import warnings_of
 from receiver.recording._formats import format_named
-from receiver.recording._interference import Interference, find_interference, without_interference
+from receiver.recording._interference import find_interference, without_interference
+from receiver.recording._levels import frame_levels
 from receiver.recording._narrow import narrowed_bands
 from receiver.recording._open import UndescribedError, open_recordings, streams_of
 from receiver.recording._recording import Recording
@@ -11,7 +12,7 @@ from receiver.recording._spectrum import passband_hz, survey
 from receiver.recording._store import Plain
 
 __all__ = [
-    "STANDARD_INPUT", "Content", "Interference", "Plain", "Recording", "UndescribedError",
-    "find_interference", "format_named", "narrowed_bands", "open_recordings", "passband_hz",
-    "streams_of", "survey", "warnings_of", "without_interference",
+    "STANDARD_INPUT", "Content", "Plain", "Recording", "UndescribedError",
+    "find_interference", "format_named", "frame_levels", "narrowed_bands", "open_recordings",
+    "passband_hz", "streams_of", "survey", "warnings_of", "without_interference",
 ]  # fmt: skip

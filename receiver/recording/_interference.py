@@ -25,7 +25,9 @@ _NOTES = np.dtype(
         *[(name, "?") for name in ("is_screened", "is_suspect", "is_judged")],
         *[(name, "?") for name in ("sweep", "pulses", "tones", "is_followed")],
         ("blanked_share", "f4"),
+        ("removed_ratio", "f4"),  # the power that was filtered out, over what was left
         ("power", "f8"),
+        ("dc_power", "f8"),
     ]
 )
 
@@ -74,7 +76,8 @@ class Cleaned:
         values = source.store.read(source.skipped_samples + first, count)
         if frames := (count + FRAME - _LEAST_SAMPLES) // FRAME:
             notes, size = self.notes[low : low + frames], FRAME * self.format.values_per_sample
-            notes["is_suspect"], notes["power"] = screen(values[: frames * size], self.format)
+            found = screen(values[: frames * size], self.format)
+            notes["is_suspect"], notes["power"], notes["dc_power"] = found
             notes["is_screened"] = True  # last, as other threads may be looking
         return values
 
@@ -104,17 +107,19 @@ class Cleaned:
         step = float(np.diff(levels).min(initial=2))
         sampling = Sampling(source.rate_hz, if_hz, len(levels), step)
         found = None if has_silence else mitigate(samples, present, sampling)
-        self._note(index, found[1] if found else Treatment())
         if not found:
+            self._note(index, Treatment(), 0)
             return None
+        left = float(found[0].var()) / max(1 - found[1].blanked_share, 1e-3)
+        self._note(index, found[1], max(float(samples[present].var()) / max(left, 1e-12) - 1, 0))
         parts = found[0].view(np.float32) if self.format.is_complex else found[0].real
         return parts.astype(values.dtype, copy=False) * scale + zero
 
-    def _note(self, index: int, done: Treatment) -> None:
+    def _note(self, index: int, done: Treatment, removed_ratio: float) -> None:
         note = self.notes[index]
         note["sweep"], note["is_followed"] = done.has_sweep, done.is_followed
         note["pulses"] = done.blanked_share > 0 and not done.has_sweep
-        note["blanked_share"] = done.blanked_share
+        note["blanked_share"], note["removed_ratio"] = done.blanked_share, removed_ratio
         if done.lines and not done.has_sweep:  # a regular sweep has lines of its own
             note["tones"] = True
             self.lines[index] = np.array(done.lines, np.float32)

@@ -26,7 +26,8 @@ _UNEVEN = 1.15  # the blocks' mean power, over their harmonic mean
 class Screened(NamedTuple):
     is_suspect: Booleans
     power: Floats
-    """Both by frame."""
+    dc_power: Floats
+    """All by frame. The power is without the DC."""
 
 
 def screen(values: NDArray[Any], stored: SampleFormat) -> Screened:
@@ -37,14 +38,16 @@ def screen(values: NDArray[Any], stored: SampleFormat) -> Screened:
     spectra = np.concatenate([fft.forward(probes[k : k + 16]) for k in range(0, len(probes), 16)])
     is_suspect = np.array([has_line(spectrum) for spectrum in spectra])
     if stored.bits == 1:  # signs show no pulse, and a sweep leaves nothing of the signal in them
-        return Screened(is_suspect, np.ones(len(probes)))
+        return Screened(is_suspect, np.ones(len(probes)), np.zeros(len(probes)))
     if not stored.is_complex:
         probes = fft.inverse(spectra[:, : BINS // 2], repeated=True)
     power, unevenness = _scan(values, width, levels)
     is_suspect |= [
         _kurtosis(probe) > _KURTOSIS or sweep_statistic(probe) > _SWEEP for probe in probes
     ]
-    return Screened(is_suspect | (unevenness > _UNEVEN), power)
+    zero = (2**stored.bits - 1) / 2 * (stored.dtype.kind == "u")
+    dc_power = np.mean((levels[:, :2].astype(float) - zero) ** 2, axis=1)
+    return Screened(is_suspect | (unevenness > _UNEVEN), power, dc_power)
 
 
 @vector_kernel

@@ -15,7 +15,7 @@ EVENT_FLAG_WARNINGS = {
     "jamming": "were made under jamming, and may be less accurate",
 }
 _MOST_SPANS = 3
-_JAMMERS = {"tone": "a tone", "sweep": "a sweep"}
+_JAMMERS = {"tone": "a tone", "sweep": "a sweep", "pulses": "pulses", "noise": "noise"}
 
 
 def event_rows(events: Sequence[Event]) -> list[Row]:
@@ -61,7 +61,7 @@ def jamming_remark(rows: Sequence[Row]) -> str:
     ):
         own = [r for r in rows if r["kind"] == "jamming" and r.get("certain", True) == is_certain]
         if own:
-            kinds = dict.fromkeys(_JAMMERS.get(row["jammer"], row["jammer"]) for row in own)
+            kinds = dict.fromkeys(_JAMMERS[row["jammer"]] for row in own)
             remark += f" {opening} by {' and '.join(kinds)} {_spans(own)}{doubt}."
     return remark
 

@@ -10,7 +10,7 @@ from receiver.integrity import Event
 from receiver.navigation import NavigationData, Page
 from receiver.observables import Observations
 from receiver.positioning import Solution
-from receiver.recording import Interference, Recording
+from receiver.recording import Recording
 from receiver.settings import Settings
 from receiver.timing import Gap, TimedTrack, gaps_of
 
@@ -32,7 +32,6 @@ class Findings:
     solution: Solution | None = None
     week_source: str | None = None
     warnings: tuple[str, ...] = ()
-    interference: Sequence[Interference] = ()
     events: Sequence[Event] = ()
     advice: str = ""
     """The likely mistake, if no satellite was found."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from receiver.navigation import NavigationData
 from receiver.positioning import Use
-from receiver.recording import Recording
+from receiver.recording import Recording, find_interference
 from receiver.results._conditions import carrier_remarks
 from receiver.results._events import (
     EVENT_FLAG_WARNINGS,
@@ -71,6 +71,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
     gaps = gap_rows(findings.gaps, recordings)
     fix = _fix(findings.solution.fixes) if findings.solution else None
     events = event_rows(findings.events)
+    interference = [one._asdict() for file in recordings for one in find_interference(file)]
     return {
         "format_version": FORMAT_VERSION,
         "gnssrx_version": __version__,
@@ -80,13 +81,13 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "verdict": spoofing_remark(events)
         + _verdict(findings, funnel, satellites)
         + jamming_remark(events)
-        + _interference_remark(findings)
+        + _interference_remark(interference)
         + carrier_remarks(findings),
         "warnings": _warnings(findings, fix) + gap_warnings(gaps),
         "interrupted": findings.stopped_s is not None,
         "gaps": gaps,
         "events": events,
-        "interference": [one._asdict() for one in findings.interference],
+        "interference": interference,
         "joins_s": list(findings.joins_s),
         "fix": fix,
         "inter_band_bias_s": findings.solution.inter_band_bias_s if findings.solution else {},
@@ -203,8 +204,8 @@ def _verdict(findings: Findings, funnel: dict[str, int], satellites: dict[str, A
     return f"No fix: {counts}.{stopped} {advice} {findings.snapshot_advice}".strip()
 
 
-def _interference_remark(findings: Findings) -> str:
-    kinds = ", ".join(dict.fromkeys(one.kind for one in findings.interference))
+def _interference_remark(rows: Sequence[dict[str, Any]]) -> str:
+    kinds = ", ".join(dict.fromkeys(row["kind"] for row in rows))
     return kinds and f" There was interference ({kinds}): see the warnings."
 
 
