@@ -1,6 +1,7 @@
 """Pages, observations and fixes -> what is authentic, and when the sky was jammed or spoofed."""
 
+from receiver.integrity._carrier_levels import CarrierLevels
 from receiver.integrity._events import Event, with_flag
 from receiver.integrity._jamming import find_jamming, flag_jammed
 
-__all__ = ["Event", "find_jamming", "flag_jammed", "with_flag"]
+__all__ = ["CarrierLevels", "Event", "find_jamming", "flag_jammed", "with_flag"]

@@ -21,6 +21,7 @@ from receiver.report.plots import _channel as channel
 from receiver.report.plots import _navigation as navigation
 from receiver.report.plots import _position as position
 from receiver.report.plots import _recording as recording
+from receiver.report.plots import _timeline as timeline
 from receiver.results import Result
 
 _STYLE: dict[Any, Any] = {
@@ -97,6 +98,14 @@ def sheets(result: Result, truth: Truth | None) -> Iterator[Sheet]:
     def of(plot: Callable[..., None], *arguments: Any) -> Plot:
         return functools.partial(_call, plot, (result, *arguments))
 
+    if result.summary.get("events"):
+        plots = [of(timeline.mean_cn0)] * bool(result.tracks)
+        if result.summary["command"] == "run":
+            plots.append(of(timeline.power, recording.file_count(result)))
+        if len(result.fixes):
+            plots += [of(timeline.clock_steps), of(timeline.flags)]
+        if plots:
+            yield Sheet("Timeline", "timeline", plots, 1, 2)
     if len(result.fixes):
         yield Sheet(
             "Position", "sky-and-ground", [of(position.sky), of(position.ground_track, truth)], 2, 5

@@ -20,6 +20,7 @@ from receiver.support.files import printable
 
 _KINDS = ("png", "svg", "pdf")
 _MOST_EPHEMERIDES = 400
+_MOST_EVENTS = 100
 _SIGNAL_HEALTH = ("", "out of service", "will be out of service", "in test")
 
 
@@ -64,6 +65,7 @@ def _render(result: Result, sections: dict[str, Any], error: dict[str, float] | 
         source=printable(summary["source"]),
         sections=sections,
         error=error,
+        most_events=_MOST_EVENTS,
         ephemerides=[row | {"flags": _flags(row)} for row in ephemerides[-_MOST_EPHEMERIDES:]],
         left_out=max(len(ephemerides) - _MOST_EPHEMERIDES, 0),
         settings=json.dumps(summary["settings"], indent=2),

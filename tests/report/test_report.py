@@ -76,7 +76,7 @@ def visible_texts(ax):
 def test_axes_have_units_and_no_text_overlaps_or_is_cut(result):
     unitless = {"", "Satellite", "Value as stored", "Share of the prompt", "Dilution of precision"}
     with figures.style():
-        for sheet in figures.sheets(result, read_truth(TRUTH)):
+        for sheet in figures.sheets(with_events(result), read_truth(TRUTH)):
             figure = sheet.draw()
             FigureCanvasAgg(figure).draw()
             labels = {label for ax in figure.axes for label in (ax.get_xlabel(), ax.get_ylabel())}
@@ -89,6 +89,34 @@ def test_axes_have_units_and_no_text_overlaps_or_is_cut(result):
             assert [(texts[a].get_text(), texts[b].get_text()) for a, b in clashes] == [], (
                 sheet.name
             )
+
+
+def with_events(result):
+    spoofing = {"kind": "spoofing", "start_s": 30, "end_s": 45, "true_path": False}
+    jamming = {"kind": "jamming", "start_s": 10, "end_s": 13, "jammer": "tone", "power_db": 20}
+    events = [event | {"evidence": [MARKUP]} for event in (jamming, spoofing)]
+    return dataclasses.replace(result, summary=result.summary | {"events": events})
+
+
+@pytest.mark.slow
+def test_events_get_a_timeline_with_their_evidence_as_text(result, tmp_path):
+    text = write_page(tmp_path, with_events(result), None).read_text()
+    assert re.findall('<figure id="figure-(.*?)"', text)[0] == "timeline"
+    assert "Jamming from 10.0 to 13.0 s" in text
+    assert "the fixes follow the counterfeit" in text
+    assert text.count("<li>&lt;img src=x") == 2
+    assert "<b id" not in text
+
+
+def test_events_are_spans_on_the_timeline_and_on_position_and_cn0(result):
+    marked = with_events(result)
+    axes = next(figures.sheets(marked, None)).draw().axes
+    assert len(axes) == 4
+    receiver.plots.position(up := Figure().add_subplot(), marked, "up")
+    receiver.plots.cn0(cn0 := Figure().add_subplot(), marked, "E01")
+    for ax in *axes, up, cn0:
+        boxes = [path.get_extents() for one in ax.collections for path in one.get_paths()]
+        assert {(10, 13), (30, 45)} <= {(box.x0, box.x1) for box in boxes}
 
 
 def an_hour_of(result):

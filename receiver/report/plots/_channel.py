@@ -112,10 +112,11 @@ def doppler(ax: Axes, result: Result, satellite: str, signal: str | None = None)
 
 
 def cn0(ax: Axes, result: Result, satellite: str, signal: str | None = None) -> None:
-    """The C/N0 of the tracked component, with outages shaded."""
+    """The C/N0 of the tracked component, with outages and events shaded."""
     tracks = _tracks(result, satellite, signal)
     _trace(ax, tracks, lambda track: track.history["cn0_dbhz"])
     draw.shade(ax, _outages(tracks))
+    draw.mark_events(ax, result)
     low, high = ax.get_ylim()
     ax.set_ylim(max(min(low, 25), 10), max(high, 55))
     _in_time(ax, result, "C/N0", "C/N0 (dB-Hz)")

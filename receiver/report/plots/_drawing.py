@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from receiver.results import Result
 from receiver.signals import SYSTEMS, system_of
 from receiver.support.arrays import Booleans, Floats
 
@@ -17,6 +18,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
 )
 GREY = "#999999"
 _SYSTEM_COLOURS = dict(zip(SYSTEMS.values(), (BLUE, ORANGE, GREEN), strict=True))
+EVENT_COLOURS = {"spoofing": PURPLE, "jamming": ORANGE}
 TIME_LABEL = "Time (s)"
 _BINS = 700
 
@@ -104,6 +106,17 @@ def shade(ax: Axes, stretches: Floats) -> None:
     """Marks outages over the whole height."""
     over_all = {"zorder": 3, "transform": ax.get_xaxis_transform()}
     bars(ax, stretches, 0, 1, facecolor=(RED, 0.3), edgecolor=RED, linewidth=1.1, **over_all)
+
+
+def mark_events(ax: Axes, result: Result, is_named: bool = False) -> None:
+    """Behind the traces, over the whole height. Folders of earlier releases have none."""
+    for kind, colour in EVENT_COLOURS.items():
+        own = [e for e in result.summary.get("events", ()) if e["kind"] == kind]
+        if own:
+            style = {"facecolor": (colour, 0.22), "edgecolor": colour, "zorder": 0.8}
+            stretches = np.array([(event["start_s"], event["end_s"]) for event in own])
+            over_all = {"transform": ax.get_xaxis_transform(), "label": kind if is_named else None}
+            bars(ax, stretches, 0, 1, **style, **over_all)
 
 
 def name_rows(ax: Axes, names: list[str]) -> None:

@@ -61,9 +61,10 @@ def _mark(ax: Axes, time_s: Floats, last_s: float, marker: str, label: str) -> N
 
 
 def _in_time(ax: Axes, result: Result, title: str, unit: str) -> None:
-    """Also shades the gaps between fixes."""
+    """Also shades the gaps between fixes, and the events."""
     covered = np.array([part["recording_time_s"][[0, -1]] for part in stretches(result.fixes)])
     draw.shade(ax, draw.gaps(covered))
+    draw.mark_events(ax, result)
     ax.set_xlim(0, result.summary["duration_s"] or result._diagnostics["epoch_time_s"][-1] or 1)
     ax.ticklabel_format(axis="y", useOffset=False)
     draw.label(ax, title, draw.TIME_LABEL, unit)
