@@ -71,7 +71,10 @@ def find_jamming(
 
 def flag_jammed(solution: Solution, events: Sequence[Event]) -> Solution:
     def is_jammed(fixes: Records) -> Booleans:
-        return np.asarray(np.any([event.covers(fixes) for event in events], axis=0))
+        # Where the only sign is that tracking lost the signals, a snapshot has found them there.
+        is_tracked = np.char.find(fixes["flags"], "snapshot") < 0
+        covered = [e.covers(fixes) & (is_tracked | e.details["certain"]) for e in events]
+        return np.asarray(np.any(covered, axis=0))
 
     return with_flag(solution, "jamming", is_jammed) if events else solution
 
@@ -128,7 +131,10 @@ class _Search:
         if quiet is None:
             return
         usual = float(np.median(noise[quiet & (noise < _RISE * np.quantile(noise[quiet], 0.05))]))
-        runs = list(_runs(self._frames.edges_s, noise > _RISE * usual, _SHORTEST_S))
+        is_loud = np.pad(noise > _RISE * usual, 1)
+        # In the frame where it starts or ends, it was blanked like a pulse.
+        is_edge = (is_loud[:-2] | is_loud[2:]) & (self._frames.jammer == "pulses")
+        runs = list(_runs(self._frames.edges_s, is_loud[1:-1] | is_edge, _SHORTEST_S))
         loud = [_Spell(start_s, end_s) for start_s, end_s, _ in runs]
         for spell, (_, _, inside) in zip(loud, runs, strict=True):
             rise = float(np.mean(noise[inside]) / usual)
