@@ -12,7 +12,7 @@ from receiver.observables._slips import dual_frequency_slips, has_settled, singl
 from receiver.observables._smoothing import UNSETTLED_WEIGHT, smooth, window_of
 from receiver.settings import PositionSettings
 from receiver.signals import BANDS, SYSTEMS, Band
-from receiver.support.arrays import Booleans, Floats, finite_median, window_sums
+from receiver.support.arrays import Booleans, Floats, finite_median, held, window_sums
 
 _LEAST_SPACING_HZ = 200e6  # closer pairs amplify the noise too much
 
@@ -96,13 +96,15 @@ class Ranges:
         # These epochs may be a part, whose codes began before it.
         lead = np.r_[0, : len(o.time_s)]
         is_settled = has_settled(np.append(o.start_s, o.time_s), o.pseudorange_m[lead])[1:, picks]
+        # It takes a moment to measure, and is not to pass for none until then.
+        distortion_m = held(o.distortion_m[::-1], 0.0)[::-1][:, picks]
         return ByBand(
             o.pseudorange_m[:, picks] + 0 * wavelength_m,
             o.carrier_cycles[:, picks] * wavelength_m,
             (o.slip | np.diff(o.half_cycle, axis=0, prepend=o.half_cycle[:1]))[:, picks],
             _NOISE_M2HZ / self.cn0_hz[..., None] / np.where(is_settled, 1, UNSETTLED_WEIGHT),
             np.full((len(o.time_s), *picks.shape), _MULTIPATH_M**2),
-            (_DISTORTION_GAIN * np.nan_to_num(o.distortion_m[:, picks])) ** 2,
+            (_DISTORTION_GAIN * distortion_m) ** 2,
         )
 
 

@@ -245,3 +245,17 @@ def test_changing_the_smoothing_asks_for_single_epochs():
     assert settings_from({}).position.estimator == "trajectory"
     assert settings_from(smoothed).position.estimator == "epoch"
     assert settings_from(smoothed | {"estimator": "trajectory"}).position.estimator == "trajectory"
+
+
+def test_a_distortion_that_comes_and_goes_does_not_prove_its_range_sound():
+    o = along(DATA, still, MINUTE_S / 10)
+    o.pseudorange_m[:, :3] += 8
+    o.distortion_m[:, :3] = np.resize([[3], [3], [15], [15]], (60, 1))
+    assert np.abs(errors_m(fixes_of(o), still)).max() < 1
+
+
+def test_a_distortion_that_no_error_bears_out_costs_nothing():
+    o = along(DATA, still, MINUTE_S)
+    clean = fixes_of(o)
+    o.distortion_m[:] = np.random.default_rng(0).uniform(0, 30, o.distortion_m.shape)
+    assert sigmas_m(fixes_of(o)) == pytest.approx(sigmas_m(clean), rel=0.1)

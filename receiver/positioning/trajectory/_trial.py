@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver.positioning.trajectory._design import Design
 from receiver.positioning.trajectory._model import MOTION, RATES, VALUES, Model
-from receiver.positioning.trajectory._smoother import Hindsight, Smoothed, smooth
+from receiver.positioning.trajectory._smoother import Dynamics, Hindsight, Smoothed, smooth
 from receiver.support.arrays import Booleans, Floats
 
 
@@ -74,6 +74,7 @@ def attempt(
     extra[:, model.ambiguity[there]] += weights.ambiguity_m2[:, there[0], there[1]]
     extra[:, model.ray] = weights.ray_m2
     dynamics = model.dynamics(_motion_noise(model, motion), motion.is_still, extra)
+    _forget_changed_multipath(dynamics, model, weights.multipath_m)
     rows, first = design.rows(weights[:3], weights.multipath_m), model.first_belief()
     after = after or Hindsight(0 * first.mean, 0 * first.covariance)
     smoothed = smooth(dynamics, rows, first, after, model.watched, causal)
@@ -96,6 +97,17 @@ def attempt(
     step_m2 = noise[:, model.orbit, None] + ray**2 * noise[:, model.ray, None]
     step_m2 += model.process.noise[:, model.ambiguity]
     return Trial(weights, motion, smoothed, states, steps, code_m, rate_mps, step_m, step_m2)
+
+
+def _forget_changed_multipath(dynamics: Dynamics, model: Model, sigma_m: Floats) -> None:
+    """Where its sigma leaps, an error that stays as it was would seem to be none."""
+    there = np.nonzero(model.has_code.any(axis=0))
+    changes, states = (
+        np.diff(np.log(sigma_m[:, there[0], there[1]]), axis=0),
+        model.multipath[there],
+    )
+    dynamics.decay[:, states] *= np.exp(-((2 * changes) ** 2))
+    dynamics.noise[:, states] = 1 - dynamics.decay[:, states] ** 2
 
 
 def _motion_noise(model: Model, motion: Motion) -> Floats:

@@ -23,6 +23,8 @@ _SLOW_MULTIPATH = 0.25  # the variance of its state, over that of the quick part
 _REFLECTIONS = Outliers(size=100.0, unseen=15.0, are_long=True)
 _WRONG_RATES = Outliers(size=2.0, unseen=0.3)
 _SLIPS = Outliers(size=0.3, unseen=0.0)
+_LEAST_SHOWN = 0.05  # of a distortion, as error
+_ONE_WALL = 4.0  # on the variance of echoes, which err alike and so weigh as fewer
 _WEAKNESS = 1.5  # the odds of a reflection go with this power of the signal's weakness
 _STREET_M = 4.0  # no code is better than this where reflections abound
 _ANNEALING = 0.8  # a scale that shrank faster would settle on the first ranges that agree
@@ -51,8 +53,7 @@ class Weigher:
         )
         self._quick_m2 = s.noise_m2 * self._repeats(_CODE_NOISE_S)
         self._quick_m2 += s.multipath_m2 * self._repeats(_QUICK_MULTIPATH_S)
-        self._slow_m2 = _SLOW_MULTIPATH * s.multipath_m2 + s.distortion_m2
-        self._local_m2 = s.noise_m2 + s.multipath_m2 + s.distortion_m2
+        self._open_m2 = s.noise_m2 + s.multipath_m2
         prior = model.process.prior
         self._lasting_m2 = (
             prior[:, model.orbit, None] + model.ray_error**2 * prior[:, model.ray, None]
@@ -63,7 +64,11 @@ class Weigher:
             code_m2=self._quick_m2 + s.is_suspect[..., None] * UNKNOWN_M**4,
             carrier_m2=self._carrier_m2,
             rate_m2ps2=self._rate_m2ps2,
-            multipath_m=np.sqrt(self._slow_m2 + _STREET_M**2 * model.before.street),
+            multipath_m=np.sqrt(
+                _SLOW_MULTIPATH * s.multipath_m2
+                + s.distortion_m2
+                + _STREET_M**2 * model.before.street
+            ),
             ambiguity_m2=self._drift_m2(s.rate_mps - finite_median(s.rate_mps, axis=1)[:, None]),
             ray_m2=self._ray_m2,
             soundness=np.ones(s.code_m.shape),
@@ -75,12 +80,14 @@ class Weigher:
     def after(self, trial: Trial) -> Weights:
         before = trial.weights
         s, around = self._model.sights, (self._proneness, self._site)
-        sigmas = np.abs(trial.code_m) / np.sqrt(self._local_m2 + self._lasting_m2)
+        distortion_m2 = self._confirmed(trial.code_m) * s.distortion_m2
+        local_m2 = self._open_m2 + distortion_m2
+        sigmas = np.abs(trial.code_m) / np.sqrt(local_m2 + self._lasting_m2)
         spread = self._site.mean(_spread(sigmas))
         least = np.where(np.isnan(before.code_scale), spread, _ANNEALING * before.code_scale)
         codes = classify(
             trial.code_m,
-            self._local_m2,
+            local_m2,
             self._lasting_m2,
             _REFLECTIONS,
             *around,
@@ -99,11 +106,13 @@ class Weigher:
         street = np.clip(2 * self._district.mean(codes.crowd[:, 0, 0]), self.first.street, 1)
         quick_m2 = codes.scale**2 * self._quick_m2
         slow_m2 = (
-            codes.scale**2 * self._slow_m2 + codes.unseen + _STREET_M**2 * street[:, None, None]
+            codes.scale**2 * (_SLOW_MULTIPATH * s.multipath_m2 + _ONE_WALL * distortion_m2)
+            + codes.unseen
+            + _STREET_M**2 * street[:, None, None]
         )
         # To halve a code's weight, the added noise must match all its errors over the long run.
         repeats = quick_m2 + slow_m2 * self._repeats(2 * MULTIPATH_S)
-        repeats /= codes.scale**2 * (s.noise_m2 + s.multipath_m2) + slow_m2
+        repeats /= codes.scale**2 * self._open_m2 + slow_m2
         repeats = np.maximum(repeats, self._repeats(_QUICK_MULTIPATH_S))
         wrong_m2ps2 = (rates.added + rates.unseen) * self._repeats(_WRONG_RATE_S)
         slip_m2 = steps.added + spill_m2 + self._drift_m2(trial.rate_mps[..., 0])
@@ -119,6 +128,15 @@ class Weigher:
             crowd=codes.crowd[:, 0, 0],
             street=street,
         )
+
+    def _confirmed(self, errors_m: Floats) -> Floats:
+        """How far the errors bear out the peaks' distortion, which phase noise mimics."""
+        distortion_m = np.sqrt(self._model.sights.distortion_m2) * np.isfinite(errors_m)
+        excess_m = np.fmax(np.abs(errors_m) - 3 * np.sqrt(self._open_m2), 0)
+        shown, told = (
+            self._site.sum(np.sum(x * distortion_m, axis=(1, 2))) for x in (excess_m, distortion_m)
+        )
+        return np.minimum(shown / told.clip(1e-9) / _LEAST_SHOWN, 1)[:, None, None] ** 2
 
     def _repeats(self, memory_s: float) -> float:
         return max(memory_s / self._spacing_s, 1.0)
