@@ -129,13 +129,13 @@ def _combined(model: Model, trial: Trial) -> _Ranges:
     s, weights = model.sights, trial.weights
     second = np.nan_to_num(1 / (1 - (s.carrier_hz[..., 0] / s.carrier_hz[..., 1]) ** 2))
     shares = np.stack([1 - second, second], axis=-1)
-    local_m2 = np.vecdot(s.noise_m2 + s.multipath_m2 + s.distortion_m2, shares**2)
+    quick_m2 = weights.code_scale[:, None, None] ** 2 * (s.noise_m2 + s.multipath_m2)
     is_of = model.signal_of[:, :, None] == np.arange(len(model.delay))[:, None]
     is_excluded = np.sum(model.has_code & (weights.soundness < 0.5), axis=-1) > 0
     systems = np.where(np.isfinite(model.path.ggto_m)[:, None], s.system.min(), s.system)
     return _Ranges(
         residual_m=np.vecdot(np.nan_to_num(trial.code_m), shares),
-        variance_m2=s.range_m2 + weights.code_scale[:, None] ** 2 * local_m2,
+        variance_m2=s.range_m2 + np.vecdot(quick_m2 + weights.multipath_m**2, shares**2),
         signals=np.vecdot(is_of, shares[:, :, None]),
         is_excluded=is_excluded,
         used=model.is_seen & ~is_excluded,
