@@ -108,6 +108,14 @@ class Observations:
         has_range = np.isfinite(self.pseudorange_m[epochs]).any(axis=0)
         return self._take(epochs, np.flatnonzero(has_range).tolist())
 
+    def _without(self, epochs: Booleans) -> Self:
+        """With nothing observed at these epochs."""
+        blank: dict[str, Any] = {
+            name: np.where(epochs[:, None], np.nan, getattr(self, name))
+            for name in TABLES[:4] + _ECHO_TABLES
+        }
+        return replace(self, **blank)
+
     def _take(self, epochs: slice, columns: list[int]) -> Self:
         return replace(
             self,

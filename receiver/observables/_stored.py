@@ -16,7 +16,7 @@ from receiver.observables._observations import (
     columns_of,
 )
 from receiver.storage import Spool
-from receiver.support.arrays import Floats, Integers, Records
+from receiver.support.arrays import Booleans, Floats, Integers, Records
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,14 @@ class StoredObservations:
     _leap_seconds: LeapSeconds | None
     _warnings: tuple[str, ...]
     _time_sigma_s: float = 0.0
+    _hidden: Booleans | None = None
+    """By epoch."""
 
     def select(self, signals: Sequence[str] = (), satellites: Sequence[str] = ()) -> Self:
         return self._take(columns_of(self.channels, signals, satellites))
+
+    def _without(self, epochs: Booleans) -> Self:
+        return replace(self, _hidden=epochs)
 
     def _take(self, columns: list[int]) -> Self:
         return replace(
@@ -58,6 +63,8 @@ class StoredObservations:
         wanted = np.arange(len(self.time_s))[epochs]
         places = np.full(len(self.time_s), -1)
         places[wanted] = np.arange(len(wanted))
+        if self._hidden is not None:
+            places[self._hidden] = -1
         numbers = np.unique(wanted // self.EPOCHS_A_PIECE).tolist()
 
         # Each piece is read twice, which is quick, and spares holding them all.

@@ -6,6 +6,7 @@ from pathlib import Path
 from receiver.formats import read_pages, store_observations
 from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations, choose_combinations
+from receiver.pipeline._events import with_spoofing
 from receiver.pipeline._products import shortfalls, with_products
 from receiver.pipeline._start import stated_start
 from receiver.positioning import observe_on_time, solve, time_by_orbits
@@ -72,7 +73,7 @@ def solve_observations(
         raise InputError(f"{name or 'The input'} has no observations of {', '.join(absent)}.")
     check_iono(settings, present)
     times_s, antenna = observations.origin_s + observations.time_s, observations._antenna
-    return Findings(
+    found = Findings(
         command="solve",
         warnings=shortfalls(times_s, observations.channels, antenna.name, data, settings),
         source=Path(name).name,
@@ -81,6 +82,7 @@ def solve_observations(
         observations=observations._part(slice(0)),  # for the warnings; the rest may be large
         solution=solve(observations, data, settings.position),
     )
+    return with_spoofing(found, observations)
 
 
 def check_iono(settings: Settings, signals: Sequence[str]) -> None:

@@ -14,6 +14,7 @@ from receiver.formats import read_navigation
 from receiver.integrity import find_jamming, flag_jammed
 from receiver.navigation import NavigationData, decode_pages
 from receiver.observables import Observations
+from receiver.pipeline._events import with_spoofing
 from receiver.pipeline._fallback import fill_with_snapshots
 from receiver.pipeline._postprocess import check_iono
 from receiver.pipeline._products import shortfalls, with_products
@@ -76,6 +77,7 @@ def run(
     found = replace(found, warnings=found.warnings + lacking)
     if not tracked.stopped_s:
         found = fill_with_snapshots(found, recordings[0], filed, start.time_s, run_options.stop)
+    found = with_spoofing(found)
     return _with_advice(_with_jamming(found), recordings[0], tracked)
 
 

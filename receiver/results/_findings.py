@@ -44,7 +44,15 @@ class Findings:
 
     @functools.cached_property
     def gaps(self) -> list[Gap]:
-        return gaps_of(self.tracks)
+        """A spoofer's step of the codes is none."""
+        attacks = [event for event in self.events if event.kind == "spoofing"]
+        return [
+            gap
+            for gap in gaps_of(self.tracks)
+            if not (
+                gap.missing_s < 1e-5 and any(e.start_s <= gap.time_s <= e.end_s for e in attacks)
+            )
+        ]
 
     @property
     def duration_s(self) -> float | None:
