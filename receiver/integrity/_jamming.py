@@ -108,7 +108,8 @@ class _Search:
     def _shaped(self) -> Iterator[_Spell]:
         frames = self._frames
         ratio, noise = frames.jammer_ratio, frames.noise
-        spur = np.quantile(ratio, 0.1)  # the front end's own, if it is weaker than the noise
+        # A lasting tone that is weaker than the noise is the front end's own.
+        spur = np.quantile(ratio * (frames.jammer == "tone"), 0.1)
         is_on = ratio > _FAINTEST + 3 * spur * (spur < 1)
         is_clean = ~is_on & (noise > 0)
         for start_s, end_s, inside in _runs(frames.edges_s, is_on, _SHORTEST_S):
