@@ -100,6 +100,10 @@ def word_of(page: int) -> int:
     return (page >> 126 & (1 << 112) - 1) << 16 | page >> 102 & 0xFFFF
 
 
+def osnma_of(page: int) -> int:
+    return page >> 62 & (1 << 40) - 1
+
+
 def word_type(page: int) -> int:
     return page >> 232 & 0x3F
 
