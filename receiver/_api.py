@@ -188,11 +188,11 @@ def decode(
 ) -> Result:
     """Navigation data from tracks, or from a CSV file of one `message`'s pages."""
     settings = settings_from(options)
-    inputs = [*settings.nav, *_config(options)]
+    inputs = [*settings.nav, *settings.osnma, *_config(options)]
     if not isinstance(source, str | os.PathLike):
         work = partial(pipeline.decode_tracks, source, read_navigation(settings.nav), settings)
     elif message in list(Message):
-        work = partial(pipeline.decode_file, Path(source), Message(message))
+        work = partial(pipeline.decode_file, Path(source), Message(message), settings)
         inputs.append(Path(source))
     else:
         raise InputError(f"A file of pages needs a message: one of {', '.join(Message)}.")

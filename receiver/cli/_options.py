@@ -167,6 +167,12 @@ def nav(required: bool = False) -> Decorator:
 
 
 precise = _files("--precise", "For PPP: SP3 orbits, RINEX clocks, Bias-SINEX or ANTEX.")
+osnma = _files("--osnma", "To verify Galileo's signatures: the Merkle tree or public key.")
+authenticated_only = click.option(
+    "--authenticated-only/--no-authenticated-only",
+    default=None,
+    help="Solve only from data that OSNMA verified.",
+)
 has = click.option(
     "--has", type=PATH, metavar="PAGES", help="For PPP: a CSV file of Galileo's E6 pages."
 )
@@ -184,4 +190,5 @@ truth = click.option(
     help="For the report: the true place, or a CSV file of the true path.",
 )
 report = _together(click.option("--report", is_flag=True, help="Write report.html too."), truth)
-run = _together(recording, selection, iono, nav(), precise, date, hints, motion, sensitivity)
+_inputs = _together(nav(), precise, osnma, authenticated_only)
+run = _together(recording, selection, iono, _inputs, date, hints, motion, sensitivity)

@@ -20,11 +20,12 @@ from receiver.cli._results import conclude, deliver
     metavar="NAME",
     help="inav, fnav, cnav, lnav, gps_cnav, or one of GIOVE-A's, such as giove_e1b.",
 )
+@options.osnma
 @options.output("DIR", "The result folder.")
 @options.as_json
-def decode(pages: Path, message: str, output: Path, force: bool, as_json: bool) -> None:
+def decode(pages: Path, message: str, output: Path, as_json: bool, **given: Any) -> None:
     """Navigation data from a CSV file of pages, with the columns week, tow, prn and hex."""
-    conclude(receiver.decode(pages, output, message=message.lower(), force=force), output, as_json)
+    conclude(receiver.decode(pages, output, message=message.lower(), **given), output, as_json)
 
 
 @click.command()

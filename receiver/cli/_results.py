@@ -28,6 +28,7 @@ def deliver(
     # Read before the work starts, so that a mistake in it costs no time.
     known = None if truth is None else formats.read_truth(truth)
     files = *(given["nav"] or ()), *(given["precise"] or ()), given.get("has"), given["config"]
+    files += given.get("osnma") or ()
     paths = [Path(name) for name in (*inputs, *files, truth) if name]
     also = [results.names.REPORT] * report
     with (

@@ -3,18 +3,16 @@
 `FORMATS` describes each message, and each system has a folder of its own.
 """
 
-from receiver.navigation import precise, records, selection, utc
+from receiver.navigation import galileo, precise, records, selection, utc
 from receiver.navigation._broadcast import Broadcast
 from receiver.navigation._causal import as_received
 from receiver.navigation._decode import FORMATS, SENDERS, decode_pages
 from receiver.navigation._pages import FoundPage, Page, Stamp
 from receiver.navigation._repeats import pages_in
 from receiver.navigation._store import NavigationData
-from receiver.navigation.galileo import _inav_words as inav
-from receiver.navigation.galileo._services import service_records
 
 __all__ = [
     "FORMATS", "SENDERS", "Broadcast", "FoundPage", "NavigationData", "Page", "Stamp",
-    "as_received", "decode_pages", "inav", "pages_in", "precise", "records", "selection",
-    "service_records", "utc",
+    "as_received", "decode_pages", "galileo", "pages_in", "precise", "records", "selection",
+    "utc",
 ]  # fmt: skip

@@ -26,6 +26,8 @@ class Broadcast(NamedTuple):
     tells_offset: bool = True
     has: Corrections | None = None
     """What Galileo sends on E6-B. Without it, the pages are dummies."""
+    osnma: Callable[[str, int], int] | None = None
+    """The field of a satellite's E1-B page that starts at a time."""
 
 
 def common_fields(broadcast: Broadcast, time_s: int) -> Fields:

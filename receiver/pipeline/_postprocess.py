@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from receiver.formats import read_pages, store_observations
-from receiver.navigation import NavigationData, decode_pages
+from receiver.navigation import NavigationData
 from receiver.observables import Observations, choose_combinations
+from receiver.pipeline._authentication import decode_checked, with_authentication
 from receiver.pipeline._events import with_spoofing
 from receiver.pipeline._products import shortfalls, with_products
 from receiver.pipeline._start import stated_start
@@ -22,27 +23,31 @@ def decode_tracks(tracks: Sequence[Track], data: NavigationData, settings: Setti
     """Adds to `data`."""
     start = stated_start(settings.recording, data)
     timed, week_source = find_timed_pages(tracks, start.era_s)
-    return Findings(
+    authentication = decode_checked(pages := pages_of(timed), data, settings)
+    found = Findings(
         command="decode",
         source="",
         settings=settings,
         tracks=timed,
-        pages=pages_of(timed),
-        navigation=decode_pages(pages_of(timed), data),
+        pages=pages,
+        navigation=data,
         week_source=week_source,
         warnings=start.warnings,
     )
+    return with_authentication(found, authentication)
 
 
-def decode_file(path: Path, message: Message) -> Findings:
+def decode_file(path: Path, message: Message, settings: Settings) -> Findings:
     warnings: list[str] = []
     pages = read_pages(path, message, warnings.append)
+    authentication = decode_checked(pages, data := NavigationData(), settings)
     return Findings(
         command="decode",
         source=path.name,
-        settings=Settings(),
+        settings=Settings(osnma=settings.osnma),
         pages=pages,
-        navigation=decode_pages(pages),
+        navigation=data,
+        authentication=authentication,
         warnings=tuple(warnings),
     )
 
@@ -59,6 +64,8 @@ def observe_tracks(
 def solve_observations(
     source: Observations | Path, data: NavigationData, settings: Settings
 ) -> Findings:
+    if settings.position.authenticated_only:
+        raise InputError("solve has no pages to verify. Use run, or turn authenticated_only off.")
     data = with_products(data, settings)
     bands = named(BANDS, settings.signals or list(BANDS))
     name = str(source) if isinstance(source, Path) else ""

@@ -12,8 +12,9 @@ import numpy as np
 from receiver.channels import RunOptions, Tracked, held_satellites, track_aided
 from receiver.formats import read_navigation
 from receiver.integrity import find_jamming, flag_jammed
-from receiver.navigation import NavigationData, decode_pages
+from receiver.navigation import NavigationData
 from receiver.observables import Observations
+from receiver.pipeline._authentication import check_anchor, decode_checked, with_authentication
 from receiver.pipeline._events import with_spoofing
 from receiver.pipeline._fallback import fill_with_snapshots
 from receiver.pipeline._postprocess import check_iono
@@ -55,7 +56,7 @@ def run(
         recordings, settings, _with_horizon(run_options, start, filed, settings)
     )
     timed, week_source = find_timed_pages(tracked.tracks, start.era_s)
-    decode_pages(pages_of(timed), data)
+    authentication = decode_checked(pages_of(timed), data, settings)
     timed = time_by_orbits(timed, data, position, start.time_s)
     observations = observe_on_time(timed, data, position)
     solution = solve(observations, data, position)
@@ -77,6 +78,7 @@ def run(
     found = replace(found, warnings=found.warnings + lacking)
     if not tracked.stopped_s:
         found = fill_with_snapshots(found, recordings[0], filed, start.time_s, run_options.stop)
+    found = with_authentication(found, authentication)
     found = with_spoofing(found)
     return _with_advice(_with_jamming(found), recordings[0], tracked)
 
@@ -150,4 +152,5 @@ def checked_navigation(recordings: Sequence[Recording], settings: Settings) -> N
     """What a run needs besides samples. A fault in it should not wait for the tracking."""
     signals = [signal.name for recording in recordings for signal in recording.signals]
     check_iono(settings, signals)
+    check_anchor(settings)
     return with_products(read_navigation(settings.nav), settings, signals)

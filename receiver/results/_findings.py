@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from receiver.acquisition import Detection
-from receiver.integrity import Event
+from receiver.integrity import Event, osnma
 from receiver.navigation import NavigationData, Page
 from receiver.observables import Observations
 from receiver.positioning import Solution
@@ -33,6 +33,7 @@ class Findings:
     week_source: str | None = None
     warnings: tuple[str, ...] = ()
     events: Sequence[Event] = ()
+    authentication: osnma.Authentication | None = None
     advice: str = ""
     """The likely mistake, if no satellite was found."""
     snapshot_advice: str = ""

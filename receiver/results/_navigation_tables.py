@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from receiver.formats import make_table
-from receiver.navigation import FORMATS, NavigationData, Page, service_records
+from receiver.navigation import FORMATS, NavigationData, Page
+from receiver.navigation.galileo import service_records
 from receiver.navigation.records import Ephemeris, Status
 from receiver.navigation.selection import status_of
 from receiver.signals import prn_of

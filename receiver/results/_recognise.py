@@ -30,6 +30,7 @@ _HEADERS = {
     "tec.csv": "gps_week,gps_tow_s,recording_time_s,satellite,signals,azimuth_deg,",
     "integrity.csv": "received_week,received_tow_s,reference_week,reference_tow_s,satellites,",
     "osnma.csv": "satellite,week,tow_s,hkroot,mack",
+    "authentication.csv": "satellite,week,tow_s,sender,slot,adkd,cop,outcome,delay_s",
     "sar.csv": "satellite,week,tow_s,beacon,code,parameters",
     "alerts.csv": "satellite,week,tow_s,content",
     "has.csv": "satellite,week,tow_s,has_status,message_type,message_id,",
@@ -194,5 +195,6 @@ def recognise_simulation(name: str, folder: Path) -> Manifest:
             nav.name: is_our_rinex,
             table.name: lambda path: rows_under(path, TRUTH_HEADER),
             truth.name: Path.exists,
+            Path(name).stem + names.SIMULATED_TREE: lambda path: b"gnssrx" in path.read_bytes(),
         },
     )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from receiver.navigation import NavigationData
 from receiver.positioning import FIX
 from receiver.recording import survey
+from receiver.results._authentication import authentication_tables
 from receiver.results._findings import Findings
 from receiver.results._navigation_tables import correction_tables, navigation_tables, page_table
 from receiver.results._summary import summarise
@@ -40,6 +41,7 @@ def tabulate(findings: Findings) -> Result:
     is_decoded, solution = findings.command != "solve", findings.solution
     tables = navigation_tables(findings.navigation, findings.pages) if is_decoded else {}
     tables |= correction_tables(findings.navigation)
+    tables |= authentication_tables(findings.authentication)
     if findings.pages:
         tables["pages"] = page_table(findings.pages)
     diagnostics = {

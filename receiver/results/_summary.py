@@ -10,6 +10,7 @@ import numpy as np
 from receiver.navigation import NavigationData
 from receiver.positioning import Use
 from receiver.recording import Recording, find_interference
+from receiver.results._authentication import osnma_remark, osnma_summary, osnma_warnings
 from receiver.results._conditions import carrier_remarks
 from receiver.results._events import (
     EVENT_FLAG_WARNINGS,
@@ -82,12 +83,14 @@ def summarise(findings: Findings) -> dict[str, Any]:
         + _verdict(findings, funnel, satellites)
         + jamming_remark(events)
         + _interference_remark(interference)
-        + carrier_remarks(findings),
+        + carrier_remarks(findings)
+        + osnma_remark(findings, fix),
         "warnings": _warnings(findings, fix) + gap_warnings(gaps),
         "interrupted": findings.stopped_s is not None,
         "gaps": gaps,
         "events": events,
         "interference": interference,
+        "osnma": osnma_summary(findings),
         "joins_s": list(findings.joins_s),
         "fix": fix,
         "inter_band_bias_s": findings.solution.inter_band_bias_s if findings.solution else {},
@@ -211,6 +214,7 @@ def _interference_remark(rows: Sequence[dict[str, Any]]) -> str:
 
 def _warnings(findings: Findings, fix: dict[str, Any] | None) -> list[str]:
     warnings = [*findings.warnings, *findings.navigation.warnings]
+    warnings += osnma_warnings(findings)
     warnings += findings.observations._warnings if findings.observations else ()
     if findings.stopped_s is not None:
         warnings.append(

@@ -69,6 +69,7 @@ class PositionSettings(Section):
     estimator: Literal["trajectory", "epoch"] = "trajectory"
     causal: bool = False
     allow_no_accuracy: bool = False
+    authenticated_only: bool = False
     near: tuple[float, float] | None = None
 
     @model_validator(mode="after")
@@ -90,6 +91,7 @@ class Settings(Section):
     nav: tuple[Path, ...] = ()
     precise: tuple[Path, ...] = ()
     has: Path | None = None
+    osnma: tuple[Path, ...] = ()
     threads: int | None = Field(default=None, ge=1, le=1024)
     recording: RecordingSettings = RecordingSettings()
     files: tuple[RecordingSettings, ...] = ()
@@ -100,7 +102,7 @@ class Settings(Section):
 
     def navigation_files(self) -> list[Path]:
         """The inputs besides samples or observations."""
-        return [*self.nav, *self.precise, *filter(None, [self.has])]
+        return [*self.nav, *self.precise, *self.osnma, *filter(None, [self.has])]
 
     def with_files_in(self, folder: Path) -> Self:
         """With those that have relative names taken to lie in `folder`."""
@@ -109,11 +111,11 @@ class Settings(Section):
         return self.model_copy(update={name: paths for name, paths in moved.items() if paths})
 
 
-_FILE_LISTS = "nav", "precise"
+_FILE_LISTS = "nav", "precise", "osnma"
 _SHORT_NAMES = {
     "recording": tuple(RecordingSettings.model_fields),
     "acquisition": ("sensitivity",),
-    "position": ("iono", "motion", "estimator", "causal", "near"),
+    "position": ("iono", "motion", "estimator", "causal", "authenticated_only", "near"),
 }
 
 

@@ -198,6 +198,10 @@ class Sky(Section):
     """The RMS error of the broadcast orbits on each axis, and of the clocks."""
     has: bool = False
     """Whether E6-B carries the true corrections, or dummy pages."""
+    osnma: bool = False
+    """Whether E1-B is signed, with a test key that follows from the seed."""
+    forged: tuple[str, ...] = ()
+    """Galileo satellites whose ephemeris is altered after the signing."""
     giove_offset_s: float = Field(default=2e-5, ge=-1.2e-4, le=1.2e-4)
     giove_ggto: bool = True
     """How far GIOVE-A's time is ahead of GPS's, and whether it says so."""

@@ -14,7 +14,7 @@ from receiver.formats import write_navigation, write_table
 from receiver.navigation.utc import utc_text
 from receiver.positioning import FIX
 from receiver.results import recognise_simulation
-from receiver.results.names import BESIDE_A_SIMULATION, SIMULATED
+from receiver.results.names import BESIDE_A_SIMULATION, SIMULATED, SIMULATED_TREE
 from receiver.simulator._front_end import Converter, without_gaps
 from receiver.simulator._jammers import Jammers
 from receiver.simulator._scenario import Scenario
@@ -62,6 +62,7 @@ def simulate(
     inputs = [*inputs, *filter(None, [scenario.receiver.path])]
     with claim(output.parent, recognise, inputs, force, output.stem) as held:
         held.check([output.name, *(output.stem + suffix for suffix in BESIDE_A_SIMULATION)])
+        held.check([output.stem + SIMULATED_TREE] * bool(world.signer))
         with held.staging() as folder:
             draft = folder / output.name
             with draft.open("wb") as file:
@@ -71,6 +72,8 @@ def simulate(
                         progress(done_s)
             _write_metadata(world, converter, draft)
             write_navigation(draft.with_suffix(".nav.rnx"), world.data)
+            if world.signer:
+                draft.with_suffix(SIMULATED_TREE).write_text(world.signer.tree_xml(), "utf-8")
             write_table(draft.with_suffix(".truth.csv"), result.truth)
             described = {
                 "scenario": scenario.model_dump(mode="json"),

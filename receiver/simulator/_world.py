@@ -1,12 +1,14 @@
 """The truth behind a scenario: which satellites are up, what they say, and every delay."""
 
 import contextlib
+import dataclasses
 import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from receiver.formats import read_navigation
+from receiver.integrity import osnma
 from receiver.models import (
     Combination,
     atmosphere,
@@ -42,6 +44,7 @@ from receiver.support.geodesy import SPEED_OF_LIGHT_MPS, look_angles, to_geodeti
 from receiver.support.gps_time import from_utc
 
 _WHOLE_MESSAGE_S = 100
+_FORGED_CLOCK_S = 1e-6
 _EARTH_RADIUS_M = 6371e3
 
 
@@ -100,6 +103,34 @@ class World:
                 f"No chosen satellite is up and has an ephemeris at {scenario.start_utc}. "
                 "Check start_utc, sky.nav and sky.satellites."
             )
+        self.signer = self._sign() if scenario.sky.osnma else None
+        self._forge(scenario.sky.forged)
+
+    def _sign(self) -> osnma.Signer:
+        links = [link for link in self.links if link.signal.name == "E1"]
+        if not links:
+            raise InputError("sky.osnma signs E1, but no satellite sends it. Check the signals.")
+        page = SENDERS["E1"].page
+        senders = {one.satellite: functools.partial(page, one.broadcasts["E1"]) for one in links}
+        last_s = self.origin_s + len(self._seconds)
+        signer = osnma.Signer(self.scenario.seed, senders, self.origin_s, last_s)
+        for link in links:
+            link.broadcasts["E1"] = link.broadcasts["E1"]._replace(osnma=signer.field)
+        return signer
+
+    def _forge(self, satellites: tuple[str, ...]) -> None:
+        """Their messages tell a wrong clock. Their signals and any tags stay true."""
+        for satellite in dict.fromkeys(map(str.upper, satellites)):
+            links = [link for link in self.links if link.satellite == satellite]
+            if not links or not satellite.startswith("E"):
+                raise InputError(
+                    f"sky.forged names {satellite}, which is no Galileo satellite here."
+                )
+            for broadcasts in (link.broadcasts for link in links):
+                for name, sent in broadcasts.items():
+                    af0_s = sent.ephemeris.af0_s + _FORGED_CLOCK_S
+                    ephemeris = dataclasses.replace(sent.ephemeris, af0_s=af0_s)
+                    broadcasts[name] = sent._replace(ephemeris=ephemeris)
 
     @property
     def middle_hz(self) -> float:

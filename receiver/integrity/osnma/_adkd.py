@@ -6,10 +6,19 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from receiver.integrity.osnma._subframes import SUBFRAME_S
-from receiver.navigation import Page, inav
+from receiver.navigation import Page
+from receiver.navigation.galileo import inav
 
 # By word type: the first bit that is covered, and the one after the last.
-_SPANS = {1: (6, 126), 2: (6, 126), 3: (6, 128), 4: (6, 126), 5: (6, 73), 6: (6, 105), 10: (86, 128)}
+_SPANS = {
+    1: (6, 126),
+    2: (6, 126),
+    3: (6, 128),
+    4: (6, 126),
+    5: (6, 73),
+    6: (6, 105),
+    10: (86, 128),
+}
 _LONGEST_COP = 15
 
 

@@ -35,7 +35,7 @@ def read_anchor(paths: Iterable[Path]) -> Anchor:
         except (ValueError, SyntaxError) as error:
             raise InputError(f"{path} is no OSNMA trust anchor: {error}. {_CURE}") from None
         anchor = Anchor(anchor.trees + more.trees, anchor.keys + more.keys)
-    return anchor
+    return anchor._replace(keys=tuple(sorted(anchor.keys, key=lambda key: not key.tree)))
 
 
 def _check_point(key: PublicKey) -> None:
@@ -95,7 +95,7 @@ def _from_x509(raw: bytes, text: str) -> Anchor:
         lambda: formats.load_der_public_key(raw),
     ):
         with contextlib.suppress(ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
-            key = load()  # type: ignore[no-untyped-call]
+            key: Any = load()  # type: ignore[no-untyped-call]
             for curve in CURVES if isinstance(key, ec.EllipticCurvePublicKey) else ():
                 if key.curve.name == curve.primitives()[0].name:
                     form = formats.Encoding.X962, formats.PublicFormat.CompressedPoint

@@ -30,7 +30,8 @@ def check_clock(pages: Iterable[Page], recording: RecordingSettings) -> ClockChe
     ]
     if not offsets_s:
         return ClockCheck()
-    offset_s = round(max(offsets_s, key=abs), 1) + 0.0
+    worst_s = max(offsets_s, key=abs)
+    offset_s = round(worst_s, 1) + 0.0
     if abs(offset_s) < TESLA_LIMIT_S:
         return ClockCheck("agrees", offset_s)
     # A bare date stands for midnight, and may be a local one.

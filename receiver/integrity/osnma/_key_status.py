@@ -41,11 +41,13 @@ def _voids(news: RootKey, root: RootKey) -> bool:
         is_revoked = is_named if header.status == NmaStatus.DONT_USE else not is_named
         if is_revoked and root.start_s <= news.sent_s:
             return True
-    is_older = root.signer.tree == news.signer.tree and (root.signer.id or 0) < (news.signer.id or 0)
+    is_older = root.signer.tree == news.signer.tree and (root.signer.id or 0) < (
+        news.signer.id or 0
+    )
     if header.cpks == Cpks.PUBLIC_KEY_REVOKED and is_other_key:
         return is_older or root.sent_s < news.sent_s
     # A key that was renewed signs nothing new, but the chain that it signed goes on.
-    return is_older and root.sent_s > news.known_s and root.chain != news.chain
+    return is_older and root.sent_s > news.sent_s and root.chain != news.chain
 
 
 def verify_signatures(subframes: Sequence[Subframe], anchor: Anchor) -> KeyStatus:

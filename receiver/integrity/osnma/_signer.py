@@ -81,6 +81,8 @@ class Signer:
 
     def field(self, satellite: str, time_s: int) -> int:
         """The 40 bits of the page that starts then."""
+        if time_s < self._start_s:  # a repeater may lag by more than the chain reaches back
+            return 0
         number, within_s = divmod(time_s, SUBFRAME_S)
         # The satellites share the blocks out, and each comes to all of them in turn.
         count = len(self._blocks)
@@ -179,4 +181,6 @@ def _framed(number: int, body: bytes, padding: bytes) -> bytes:
 def _blocks(dsm_id: int, message: bytes) -> list[bytes]:
     """Each with its DSM header."""
     starts = range(0, len(message), BLOCK_BYTES)
-    return [bytes([dsm_id << 4 | k]) + message[at : at + BLOCK_BYTES] for k, at in enumerate(starts)]
+    return [
+        bytes([dsm_id << 4 | k]) + message[at : at + BLOCK_BYTES] for k, at in enumerate(starts)
+    ]

@@ -5,7 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from receiver.navigation import Page, inav
+from receiver.navigation import Page
+from receiver.navigation.galileo import inav
 from receiver.support.gps_time import GALILEO_FIRST_WEEK, WEEK_S
 
 SUBFRAME_S, PAGES, MACK_BITS = 30, 15, 480

@@ -87,6 +87,8 @@ def check_tags(
     slots = slots_of(chain.maclt, time_s)
     infos = [subframe.bits(k * size + chain.tag_bits, INFO_BITS) for k in range(chain.tag_count)]
     flexible = [info for info, slot in zip(infos, slots, strict=False) if slot == FLEXIBLE]
+    # With no flexible slot, a wrong MACSEQ is held against the first, where it is sent.
+    vouched = [k for k, slot in enumerate(slots) if slot == FLEXIBLE] or [0]
     is_in_sequence = None
     if infos[0] is not None and None not in flexible and (key := key_at(time_s + SUBFRAME_S)):
         stated = (info or 0 for info in flexible)
@@ -98,9 +100,7 @@ def check_tags(
         tag = Tag(sender, time_s, k + 1, prn, adkd, info & 15, value)
         if len(slots) != chain.tag_count:
             yield CheckedTag(tag, Outcome.RESERVED)
-        elif not _fits(tag, slots[k]) or (is_in_sequence is False and slots[k] == FLEXIBLE):
-            yield CheckedTag(tag, Outcome.FAILED)
-        elif is_in_sequence is False and not k and not flexible:  # MACSEQ is in this slot
+        elif not _fits(tag, slots[k]) or (is_in_sequence is False and k in vouched):
             yield CheckedTag(tag, Outcome.FAILED)
         elif adkd not in ADKDS or not 1 <= prn <= _LAST_PRN:
             yield CheckedTag(tag, Outcome.RESERVED)

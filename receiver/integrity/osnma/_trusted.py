@@ -9,7 +9,8 @@ import numpy as np
 
 from receiver.integrity.osnma._adkd import EPHEMERIS_WORDS
 from receiver.integrity.osnma._verify import Authentication, VerifiedData
-from receiver.navigation import FORMATS, NavigationData, Page, decode_pages, inav
+from receiver.navigation import FORMATS, NavigationData, Page, decode_pages
+from receiver.navigation.galileo import inav
 from receiver.navigation.records import Ephemeris, Status, add_news
 from receiver.navigation.selection import choose_ephemerides, in_force
 from receiver.signals import Message
@@ -40,8 +41,11 @@ def decode_unrefuted(pages: Iterable[Page], data: NavigationData, result: Authen
     proved = {_issue(e): e for one in result.verified for e in one.data.all_ephemerides()}
     suspects = {word.satellite for word in result.refuted if word.kind in EPHEMERIS_WORDS}
     # The Reed-Solomon words, F/NAV and files may bring the same issue again.
-    issues = {(p.satellite, inav.fields_of(inav.word_of(p.bits)).get("iod")) for p in refuted
-              if inav.word_type(p.bits) <= 4}  # fmt: skip
+    issues = {
+        (page.satellite, inav.fields_of(inav.word_of(page.bits))["iod"])
+        for page in refuted
+        if inav.word_type(page.bits) <= 4
+    }
     data.filed = data.filed and data.filed.copy()
     for store in filter(None, (data, data.filed)):
         for (satellite, message), sets in store.ephemerides.items():
@@ -65,8 +69,8 @@ def only_verified(data: NavigationData, result: Authentication, causal: bool) ->
         source, late = (one.satellite, Message.INAV), {"received_s": one.known_s - page_s}
         when = late if causal else {}
         for ephemeris in one.data.all_ephemerides():
-            kept.add_ephemeris(replace(ephemeris, **when))  # type: ignore[arg-type]
-        kept.add_status(replace(one.data.statuses[source][0], **when))  # type: ignore[arg-type]
+            kept.add_ephemeris(replace(ephemeris, **when))
+        kept.add_status(replace(one.data.statuses[source][0], **when))
         add_news(kept.nequick, replace(one.data.nequick[0], **when))
     # A warning is heeded without waiting for its proof.
     for source in list(kept.statuses):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from receiver.integrity.osnma._adkd import EPHEMERIS_WORDS, ReceivedWords, Word
 from receiver.integrity.osnma._anchor import Anchor
+from receiver.integrity.osnma._clock import ClockCheck
 from receiver.integrity.osnma._dsm import RootKey
 from receiver.integrity.osnma._key_status import KeyStatus, verify_signatures
 from receiver.integrity.osnma._subframes import PAGES, Subframe, subframes_of
@@ -39,8 +40,9 @@ class Authentication:
     keys: KeyStatus
     subframes: int
     """That carried OSNMA."""
-    keys_verified: Counter[RootKey] = field(default_factory=Counter)
+    keys_verified: int = 0
     """One for each satellite's whole sub-frame."""
+    keys_by_root: Counter[RootKey] = field(default_factory=Counter)
     keys_failed: Counter[str] = field(default_factory=Counter)
     tags: list[CheckedTag] = field(default_factory=list)
     tags_failed: Counter[str] = field(default_factory=Counter)
@@ -48,6 +50,7 @@ class Authentication:
     verified: list[VerifiedData] = field(default_factory=list)
     refuted: dict[Word, list[Page]] = field(default_factory=dict)
     """The words under a tag that failed, unless another tag proves them."""
+    clock: ClockCheck = field(default_factory=ClockCheck)
 
     @property
     def authenticated(self) -> list[str]:
@@ -112,11 +115,13 @@ def _accept_keys(
     for one in (*subframes, pooled):
         if (key := one.bits(newest.chain.key_place, size)) is None:
             continue
-        held = [chain.accept(key.to_bytes(size // 8), one.time_s) for chain in chains.values()]
-        if not any(held) and one.satellite:
+        value = key.to_bytes(size // 8)
+        held = [root for root, chain in chains.items() if chain.accept(value, one.time_s)]
+        if not held and one.satellite:
             result.keys_failed[one.satellite] += 1
         elif len(one.hkroot) == PAGES:
-            result.keys_verified[newest] += 1
+            result.keys_verified += 1
+            result.keys_by_root.update(held)
 
 
 def _conclude(result: Authentication, voids_s: Sequence[float], received: ReceivedWords) -> None:

@@ -36,7 +36,8 @@ def _inav_page(broadcast: Broadcast, time_s: int) -> int:
         word = parity_words({k: _inav_word(broadcast, k, time_s) for k in (1, 2, 3, 4)})[kind]
     else:
         word = _inav_word(broadcast, kind, time_s)
-    return inav.make_page(word, sar=_SPARE_SAR, ssp=PATTERNS[time_s % 6])
+    osnma = broadcast.osnma(broadcast.ephemeris.satellite, time_s) if broadcast.osnma else 0
+    return inav.make_page(word, osnma, sar=_SPARE_SAR, ssp=PATTERNS[time_s % 6])
 
 
 def _e5b_page(broadcast: Broadcast, time_s: int) -> int:
