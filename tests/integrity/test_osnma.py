@@ -348,7 +348,7 @@ def result_of(world, folder, **options):
     )
     result = tabulate(with_authentication(found, authentication))
     errors_m = [result.fixes[axis] - place_m[0, k] for k, axis in enumerate(("x_m", "y_m", "z_m"))]
-    assert np.abs(errors_m).max() < 2
+    assert np.abs(errors_m).max() < 10  # as reduced ephemerides allow; a forgery costs 300 m
     return result, np.array(["authenticated" in text for text in result.fixes["flags"]])
 
 
