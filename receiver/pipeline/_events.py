@@ -19,7 +19,7 @@ def with_spoofing(
     observations, solution = observations or found.observations, found.solution
     if not observations or not solution:
         return found
-    events = find_spoofing(observations, solution, found.tracks, found.recordings)
+    events = find_spoofing(observations, solution, found.tracks, found.recordings, found.navigation)
     if not events:
         return found
     is_spoofed = _during(events, observations.time_s - observations.start_s)

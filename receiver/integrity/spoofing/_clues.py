@@ -13,6 +13,7 @@ LEAST_SATELLITES = 4
 MOST = 2 / 3
 SPAN_S = 2.0
 """What happens within this happens at once."""
+_HABIT, _HABIT_S = 20, 600.0
 _LINK_S = 60.0  # a spoofer may sit on the true signals for a while before it pulls
 
 
@@ -24,6 +25,8 @@ class Clue(NamedTuple):
     """No honest cause is known. Otherwise it takes a clue from another test too."""
     until_s: float = math.nan
     """Of a state, such as raised power: when it was over, or infinity. A jump has none."""
+    after_s: float = math.inf
+    """From a test that looks only now and then: it may have begun at any time since this."""
 
 
 class Jump(NamedTuple):
@@ -47,12 +50,14 @@ def firsts(is_due: Booleans, time_s: Floats, apart_s: float) -> list[int]:
 
 def events_of(clues: Iterable[Clue], jumps: Sequence[Jump], last_s: float) -> list[Event]:
     """An attack takes one proof, or clues from two tests that hold together."""
-    left, events = sorted(clues, key=lambda clue: clue.start_s), []
+    left, events = _unusual(sorted(clues, key=lambda clue: clue.start_s)), []
     while onsets_s := [
         one.start_s for one in left if one.is_proof or any(_agree(one, other) for other in left)
     ]:
         start_s = onsets_s[0]
         left = [one for one in left if one.start_s >= start_s]
+        # Where only a sparse look saw it, the onset is not known any better.
+        start_s = min([start_s, *(one.after_s for one in left if one.start_s == start_s)])
         end_s = _end_s(start_s, left, jumps, last_s)
         own = {one.test: one for one in reversed(left) if one.start_s <= end_s}
         evidence = sorted(own.values(), key=lambda clue: clue.start_s)
@@ -61,6 +66,17 @@ def events_of(clues: Iterable[Clue], jumps: Sequence[Jump], last_s: float) -> li
         events.append(Event("spoofing", max(start_s, 0.0), end_s, sentences, details))
         left = [one for one in left if one.start_s > end_s]
     return events
+
+
+def _unusual(clues: Sequence[Clue]) -> list[Clue]:
+    """What a receiver does all the time, as a phone does with its clock, is no sign of anything."""
+    kept = []
+    for test in {clue.test for clue in clues}:
+        own = [clue for clue in clues if clue.test == test]
+        time_s = np.array([clue.start_s for clue in own])
+        counts = time_s.searchsorted(time_s + _HABIT_S) - time_s.searchsorted(time_s - _HABIT_S)
+        kept += [one for one, n in zip(own, counts, strict=True) if one.is_proof or n < _HABIT]
+    return sorted(kept, key=lambda clue: (clue.start_s, clue.test))
 
 
 def _agree(first: Clue, second: Clue) -> bool:

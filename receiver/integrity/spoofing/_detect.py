@@ -8,9 +8,13 @@ import numpy as np
 from receiver.integrity._events import Event
 from receiver.integrity.spoofing._clues import SPAN_S, Clue, Jump, events_of
 from receiver.integrity.spoofing._jumps import CodeLessDoppler, divergences, jump_clue, jumps
-from receiver.integrity.spoofing._peaks import disturbed_peaks, earlier_peaks
+from receiver.integrity.spoofing._messages import contradictions
+from receiver.integrity.spoofing._orbits import wrong_dopplers
+from receiver.integrity.spoofing._peaks import captures, disturbed_peaks, earlier_peaks
 from receiver.integrity.spoofing._power import cn0_rises, power_rises, sample_power_db
+from receiver.integrity.spoofing._search import second_peaks
 from receiver.integrity.spoofing._sky import skies
+from receiver.navigation import NavigationData
 from receiver.observables import Observations, StoredObservations
 from receiver.positioning import Solution
 from receiver.recording import Recording
@@ -24,9 +28,13 @@ def find_spoofing(
     solution: Solution,
     tracks: Sequence[TimedTrack] = (),
     recordings: Sequence[Recording] = (),
+    data: NavigationData | None = None,
 ) -> list[Event]:
     """With only observations, the tests that need tracks or samples are left out."""
-    clues, all_jumps = find_clues(observations, solution, tracks, recordings)
+    clues, all_jumps = find_clues(observations, solution, tracks, recordings, data)
+    start_s = observations.origin_s + observations.start_s
+    clues += contradictions(tracks, data.filed if data else None, start_s)
+    clues += filter(None, (second_peaks(recording, tracks) for recording in recordings))
     last_s = max([*solution.time_s[-1:], *(one.duration_s for one in recordings)], default=0.0)
     return events_of(clues, all_jumps, float(last_s))
 
@@ -36,6 +44,7 @@ def find_clues(
     solution: Solution,
     tracks: Sequence[TimedTrack] = (),
     recordings: Sequence[Recording] = (),
+    data: NavigationData | None = None,
 ) -> tuple[list[Clue], list[Jump]]:
     # The receiver's clock counts the samples that were dropped.
     gaps = [gap for gap in gaps_of(tracks) if gap.is_whole and gap.missing_s > 0]
@@ -46,12 +55,14 @@ def find_clues(
         probe_s = probe_s + missing_s[np.searchsorted(gaps_s, probe_s)]
         powers |= {s.carrier_hz: (probe_s, power_db) for s in recording.signals if len(probe_s)}
 
+    start_s = observations.origin_s + observations.start_s
     clues: list[Clue] = []
     found: list[Jump] = []
     for carrier_hz, sky, from_s, to_s in skies(observations):
         codes = CodeLessDoppler(sky)
-        own = [*cn0_rises(sky), *disturbed_peaks(sky), *earlier_peaks(sky)]
-        own += divergences(sky, codes)
+        own = [*cn0_rises(sky), *disturbed_peaks(sky), *captures(sky), *earlier_peaks(sky)]
+        own += divergences(sky)
+        own += wrong_dopplers(sky, solution, data, start_s) if data else ()
         own += power_rises(sky, *powers[carrier_hz]) if carrier_hz in powers else ()
         clues += [clue for clue in own if from_s <= clue.start_s < to_s]
         found += [jump for jump in jumps(sky, codes) if from_s <= jump.time_s < to_s]

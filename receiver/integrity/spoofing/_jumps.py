@@ -103,18 +103,23 @@ def _displacement_m(jump: Jump, solution: Solution) -> float:
     return float(np.linalg.norm(moved_m)) * (misfit_m < _MISFIT * np.median(np.abs(size_m)))
 
 
-def divergences(sky: Sky, codes: CodeLessDoppler) -> Iterator[Clue]:
+def divergences(sky: Sky) -> Iterator[Clue]:
     """Most codes begin to slide against their carriers, far faster than an ionosphere can."""
     if sky.span_s > _DRIFT_S / 4:
         return
-    halves_m = codes.change(_DRIFT_S / 2)[0]
+    steps_m = np.diff(sky.code_m - sky.carrier_m, axis=0, append=np.nan)
+    rates_mps = steps_m / np.diff(sky.time_s, append=np.inf)[:, None]
+    halves_m = sky.mean(rates_mps, 0, _DRIFT_S / 2) * _DRIFT_S / 2
+    halves_m[sky.mean(np.isnan(rates_mps) * 1.0, 0, _DRIFT_S / 2) > 0] = np.nan
     first_m, second_m = halves_m, halves_m[sky.at(_DRIFT_S / 2).clip(max=len(halves_m) - 1)]
     usual_m = halves_m[sky.at(-_DRIFT_S)]
     first_m, second_m = first_m - usual_m, second_m - usual_m
     # In both halves and the same way, which a jump is not.
     slides = (np.minimum(abs(first_m), abs(second_m)) > _DRIFT_M / 2) & (first_m * second_m > 0)
-    was_calm = are_most(abs(usual_m) < _DRIFT_M / 4, np.isfinite(usual_m))
-    is_due = are_most(slides, np.isfinite(first_m + second_m)) & was_calm
+    was_calm = are_most(abs(usual_m) < _DRIFT_M / 4, np.isfinite(sky.code_m))
+    # One clock or one path moves them, so their own noise is small beside it.
+    slides &= abs(first_m - second_m) < abs(first_m + second_m) / 4
+    is_due = are_most(slides, np.isfinite(sky.code_m)) & was_calm
     for k in firsts(is_due & (sky.time_s < sky.time_s[-1] - _DRIFT_S), sky.time_s, _DRIFT_S):
         rate_mps = finite_median(abs(second_m[k]), axis=0) / (_DRIFT_S / 2)
         sentence = f"most codes began to slide against their carriers, at {rate_mps:.1f} m/s"

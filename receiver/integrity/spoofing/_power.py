@@ -11,7 +11,7 @@ from receiver.recording import Recording
 from receiver.support.arrays import Booleans, Floats, finite_median
 
 _RISE_DB = 1.5  # an equal copy adds 3 dB on average, and this leaves half for its noise
-_OPEN_SKY_DBHZ = 35.0
+OPEN_SKY_DBHZ = 35.0
 _STEADY_DB = 1.0
 _RAMP_S = 4.0, 16.0, MEMORY_S
 _PROBE_S, _PROBE_SAMPLES = 0.1, 8192
@@ -25,7 +25,7 @@ def cn0_rises(sky: Sky) -> Iterator[Clue]:
     best = before
     for steps in 2 ** np.arange(math.ceil(math.log2(max(MEMORY_S / span_s, 1)))):
         best = np.fmax(best, best[sky.at(-steps * span_s)])
-    is_open = are_most(before > _OPEN_SKY_DBHZ, np.isfinite(before), 0.5)
+    is_open = are_most(before > OPEN_SKY_DBHZ, np.isfinite(before), 0.5)
     is_open &= are_most(before > best - _STEADY_DB, np.isfinite(best)) & (time_s > time_s[0] + 1)
 
     # The best comes from before the ramp, which may be slow.

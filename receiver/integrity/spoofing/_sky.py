@@ -23,6 +23,8 @@ class Sky(NamedTuple):
     """In the recording."""
     code_m: Floats
     """Of the peak that was tracked, so with its echoes."""
+    carrier_m: Floats
+    """NaN where it may have slipped."""
     rate_mps: Floats
     cn0_dbhz: Floats
     fading: Floats
@@ -62,11 +64,13 @@ def skies(source: Observations | StoredObservations) -> Iterator[tuple[float, Sk
                 carriers.setdefault(BANDS[signal].carrier_hz, {}).setdefault(satellite, column)
         for carrier_hz, columns in carriers.items() if stop - first > 2 else ():
             o = part._take(slice(None), list(columns.values()))
+            wavelength_m = BANDS[o.channels[0].signal].wavelength_m
             sky = Sky(
                 list(columns),
                 time_s[first:stop],
                 o.pseudorange_m + np.nan_to_num(o.echo_m),
-                -o.doppler_hz * BANDS[o.channels[0].signal].wavelength_m,
+                np.where(o.slip, np.nan, o.carrier_cycles * wavelength_m),
+                -o.doppler_hz * wavelength_m,
                 o.cn0_dbhz,
                 o.fading,
                 o.distortion_m,
