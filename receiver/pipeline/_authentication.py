@@ -8,11 +8,12 @@ import numpy as np
 from receiver.integrity import osnma, with_flag
 from receiver.navigation import NavigationData, Page, decode_pages
 from receiver.observables import choose_combinations
-from receiver.positioning import Solution, Use, solve
+from receiver.positioning import Solution, Use, solve, time_by_orbits
 from receiver.results import Findings
 from receiver.settings import Settings
 from receiver.support.arrays import Booleans, column_of, in_pieces
 from receiver.support.errors import InputError
+from receiver.timing import TimedTrack, pages_of
 
 # Such a fix rests on more than the signed orbits, clocks and health, or on less.
 _UNSIGNED = {"ppp", "snapshot", "reduced_ephemeris", "health_unknown", "bridged", "coarse_time"}
@@ -38,6 +39,17 @@ def decode_checked(
     result = osnma.authenticate(pages, osnma.read_anchor(settings.osnma))
     osnma.decode_unrefuted(pages, data, result)
     return result
+
+
+def decode_and_time(
+    tracks: list[TimedTrack], filed: NavigationData, settings: Settings, start_s: int | None
+) -> tuple[list[TimedTrack], NavigationData, osnma.Authentication | None]:
+    """The tracks, with those that the orbits can time; and `filed` with what their pages hold."""
+    result = decode_checked(pages_of(tracks), data := filed.copy(), settings)
+    timed = time_by_orbits(tracks, data, settings.position, start_s)
+    if result and timed is not tracks:  # it may have decoded pages that are unchecked, or refuted
+        result = decode_checked(pages_of(timed), data := filed.copy(), settings)
+    return timed, data, result
 
 
 def with_authentication(found: Findings, result: osnma.Authentication | None) -> Findings:

@@ -14,7 +14,7 @@ from receiver.formats import read_navigation
 from receiver.integrity import find_jamming, flag_jammed
 from receiver.navigation import NavigationData
 from receiver.observables import Observations
-from receiver.pipeline._authentication import check_anchor, decode_checked, with_authentication
+from receiver.pipeline._authentication import check_anchor, decode_and_time, with_authentication
 from receiver.pipeline._events import with_spoofing
 from receiver.pipeline._fallback import fill_with_snapshots
 from receiver.pipeline._postprocess import check_iono
@@ -27,7 +27,6 @@ from receiver.positioning import (
     observe_on_time,
     predict_signals,
     solve,
-    time_by_orbits,
 )
 from receiver.recording import Recording, warnings_of
 from receiver.results import Findings
@@ -49,15 +48,13 @@ def run(
     tracked: Tracked | None = None,
 ) -> Findings:
     """`filed` is what the files hold. Given what is already `tracked`, it goes on from there."""
-    data, position = filed.copy(), settings.position
-    start = stated_start(recordings[0].settings, filed)
+    position, start = settings.position, stated_start(recordings[0].settings, filed)
 
     tracked = tracked or acquire_and_track(
         recordings, settings, _with_horizon(run_options, start, filed, settings)
     )
     timed, week_source = find_timed_pages(tracked.tracks, start.era_s)
-    authentication = decode_checked(pages_of(timed), data, settings)
-    timed = time_by_orbits(timed, data, position, start.time_s)
+    timed, data, authentication = decode_and_time(timed, filed, settings, start.time_s)
     observations = observe_on_time(timed, data, position)
     solution = solve(observations, data, position)
 
@@ -77,6 +74,7 @@ def run(
     lacking = shortfalls(times_s, observations.channels, "", data, settings)
     found = replace(found, warnings=found.warnings + lacking)
     if not tracked.stopped_s:
+        filed = data.filed or filed  # without what OSNMA refuted
         found = fill_with_snapshots(found, recordings[0], filed, start.time_s, run_options.stop)
     found = with_authentication(found, authentication)
     found = with_spoofing(found)

@@ -59,6 +59,9 @@ def _satellite(name: str, pages: Sequence[Page], findings: Findings) -> dict[str
     stage, reason = next(
         ((STAGES[k], why) for k, (passed, why) in enumerate(hurdles) if not passed), ("used", None)
     )
+    refuted = findings.authentication.refuted if findings.authentication else ()
+    if not has_orbit and any(word.satellite == name for word in refuted):
+        reason = "its ephemeris failed OSNMA"
     if use == Use.USED:  # a snapshot needs no track
         stage, reason = "used", None
     signals = {

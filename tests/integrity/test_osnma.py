@@ -110,7 +110,7 @@ def test_the_vectors_verify(tmp_path, name, tags):
         for key in ("dsm_id", "kroot", "gst0_week", "gst0_tow", "alpha", "maclt"):
             assert ours[key] == known[key]
         assert root["pkid"] == answer["pkid"]
-        assert known["keys_verified"] <= root["keys_verified"] <= 1.01 * known["keys_verified"]
+        assert root["keys_verified"] == known["keys_verified"]
 
 
 @pytest.mark.parametrize(
@@ -249,6 +249,15 @@ def test_damaged_subframes_go_as_far_as_their_good_pages():
     assert (result.authenticated, result.failed) == (names, [])
 
 
+def test_zeros_in_the_middle_of_a_subframe_are_no_forgery():
+    pages = [
+        flipped(p, field=inav.osnma_of(p.bits)) if p.recording_time_s > 115 else p
+        for p in genuine()
+    ]
+    result = checked(pages, world_of().signer)
+    assert (result.authenticated, result.failed) == (names_of(world_of()), [])
+
+
 def test_a_new_public_key_comes_through_the_tree():
     world = world_of()
     old, new = (
@@ -370,6 +379,7 @@ def test_a_forged_ephemeris_is_refused(tmp_path):
     assert is_flagged.all()
     assert result.summary["osnma"]["failed"] == [victim]
     assert victim not in result.tables["ephemerides"]["satellite"]
+    assert result.summary["satellites"][victim]["reason"] == "its ephemeris failed OSNMA"
     assert result.summary["warnings"][0].startswith(f"{victim} failed OSNMA")
 
 

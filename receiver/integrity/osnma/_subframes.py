@@ -78,11 +78,12 @@ def subframes_of(pages: Iterable[Page]) -> list[Subframe]:
     fields: dict[tuple[int, str], dict[int, int]] = defaultdict(dict)
     for page in pages:
         time_s = page.time_s or 0
-        if time_s % 2 and not page.combined and inav.word_type(page.bits) != inav.DUMMY:
+        # A satellite fills the field with zeros from the page on which it stops sending OSNMA.
+        bits = inav.osnma_of(page.bits)
+        if bits and time_s % 2 and not page.combined and inav.word_type(page.bits) != inav.DUMMY:
             within_s = time_s % SUBFRAME_S
-            fields[time_s - within_s, page.satellite][within_s // 2] = inav.osnma_of(page.bits)
-    # A satellite that is not sending OSNMA fills the field with zeros.
-    sent = {at: each for at, each in sorted(fields.items()) if any(each.values())}
+            fields[time_s - within_s, page.satellite][within_s // 2] = bits
+    sent = dict(sorted(fields.items()))
     headers: dict[int, Counter[int]] = defaultdict(Counter)
     for (time_s, _), each in sent.items():
         if 0 in each:
