@@ -30,7 +30,7 @@ _DECIMALS = (
 # For reading back. Hexadecimal text can look like a number, and a real number can be whole.
 _TEXT_COLUMNS = {
     *("satellite", "satellites", "signal", "signals", "message", "hex", "hkroot", "mack", "beacon"),
-    *("parameters", "content", "encoded", "use", "name", "value", "kind"),
+    *("parameters", "content", "encoded", "use", "name", "value", "kind", "sender", "outcome"),
 }
 _FLAG_COLUMNS = {"crc_ok", "combined", "reduced", "experimental"}
 _REAL_ENDINGS = (
