@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import receiver
 from receiver.integrity import find_spoofing
 from receiver.integrity.spoofing._messages import contradictions
 from receiver.integrity.spoofing._search import _has_second_peak
@@ -13,6 +14,8 @@ from receiver.navigation import Page
 from receiver.observables import Channel
 from receiver.observables._observations import blank_observations
 from receiver.signals import SIGNALS, Message
+
+from helpers import simulated
 
 COUNT, RATE_HZ = 9, 10
 AZIMUTH, ELEVATION = np.radians([np.arange(COUNT) * 140.0, np.linspace(15, 80, COUNT)])
@@ -104,3 +107,22 @@ def test_time_may_skip_ahead_but_not_back(step_s, count):
     pages = first, replace(first, time_s=1012 + step_s, recording_time_s=13.0)
     tracks = [SimpleNamespace(pages=[replace(p, satellite=name) for p in pages]) for name in NAMES]
     assert len(list(contradictions(tracks, None, 999))) == count
+
+
+def test_a_run_flags_a_counterfeit_and_keeps_the_fixes_before_it_true(tmp_path):
+    made = simulated(
+        tmp_path,
+        duration_s=6,
+        signals=["L1CA"],
+        front_end={"rate_hz": 2.1e6},
+        sky={"iono": "none"},
+        spoofers=[{"start_s": 4, "power_db": 10, "east_m": 200}],
+    )
+    options = {"nav": tmp_path / "sky.nav.rnx", "signals": "L1CA", "iono": "none", "threads": 1}
+    result = receiver.run(made.recording, **options)
+    (event,) = [one for one in result.summary["events"] if one["kind"] == "spoofing"]
+    assert 2 <= event["start_s"] <= 4
+    fixes = result.fixes[np.char.find(result.fixes["flags"], "spoofing") < 0]
+    assert len(fixes) > 10
+    assert fixes["recording_time_s"].max() < 4
+    assert max(np.ptp(fixes[name]) for name in ("x_m", "y_m", "z_m")) < 5

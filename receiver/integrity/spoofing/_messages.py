@@ -22,7 +22,7 @@ def contradictions(
 ) -> Iterator[Clue]:
     """`start_s` is the GPS time of the first sample."""
     yield from _time_reversals(tracks)
-    if not filed or not tracks:
+    if not (filed and filed.ephemerides and tracks):
         return
     forged: dict[str, int] = {}
     for one in decode_pages(pages_of(tracks)).all_ephemerides():

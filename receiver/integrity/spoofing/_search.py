@@ -1,11 +1,12 @@
 """A search of all code phases for a second peak, which needs no honest start of the file."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from receiver.integrity.spoofing._clues import Clue, are_most
+from receiver.integrity.spoofing._clues import LEAST_SATELLITES, Clue, are_most
 from receiver.recording import Recording
 from receiver.signals import SIGNALS, prn_of
 from receiver.signals.waveform import code_spectrum
@@ -15,6 +16,7 @@ from receiver.timing import TimedTrack
 from receiver.tracking import Track
 
 _LOOK_S, _FIRST_S, _EVERY_S = 0.02, 0.5, 2.0
+_GLANCES = 4  # only one look in so many is taken, until one finds something
 _MOST_SATELLITES, _LEAST_LOOKS = 8, 2
 _NEAR_CHIPS, _FAR_CHIPS = 0.6, 2.0
 # Of the first peak's power. A near one must be more than an echo, or an unknown filter, leaves.
@@ -26,20 +28,12 @@ def second_peaks(recording: Recording, tracks: Sequence[TimedTrack]) -> Clue | N
     """It holds from the last look that found none, as it may have begun at any time since."""
     names = {signal.name for signal in recording.signals if not signal.sidebands}
     own = [t for t in tracks if t.spans and t.track.signal in names]
-    count = round(_LOOK_S * recording.rate_hz)
-    found_s, clear_s = [], [0.0]
-    for time_s in np.arange(_FIRST_S, recording.duration_s - 2 * _LOOK_S, _EVERY_S).tolist():
-        first = round(time_s * recording.rate_hz)
-        held = _strongest(own, first, count)
-        if not held:
-            continue
-        samples, shows = recording.read(first, count), []
-        for track, doppler_hz in held:
-            shows.append(_has_second_peak(recording, samples, track, doppler_hz))
-            if shows.count(False) > len(held) / 3:
-                break
-        is_double = are_most(np.array(shows), np.ones(len(shows), bool)) and len(shows) == len(held)
-        (found_s if is_double else clear_s).append(time_s + own[0].missing_s)
+    looks_s = np.arange(_FIRST_S, recording.duration_s - 2 * _LOOK_S, _EVERY_S).tolist()
+    is_double = functools.cache(functools.partial(_is_double, recording, own))
+    if not any(map(is_double, looks_s[::_GLANCES] + looks_s[-1:])):
+        return None
+    found_s = [time_s for time_s in looks_s if is_double(time_s)]
+    clear_s = [0.0, *(time_s for time_s in looks_s if is_double(time_s) is False)]
     if len(found_s) < _LEAST_LOOKS:
         return None
     return Clue(
@@ -50,6 +44,19 @@ def second_peaks(recording: Recording, tracks: Sequence[TimedTrack]) -> Clue | N
         until_s=math.inf if found_s[-1] > clear_s[-1] else found_s[-1],
         after_s=max(time_s for time_s in clear_s if time_s < found_s[0]),
     )
+
+
+def _is_double(recording: Recording, tracks: Sequence[TimedTrack], time_s: float) -> bool | None:
+    """Whether most satellites are; None if too few are tracked to tell."""
+    first, count = round(time_s * recording.rate_hz), round(_LOOK_S * recording.rate_hz)
+    if len(held := _strongest(tracks, first, count)) < LEAST_SATELLITES:
+        return None
+    samples, shows = recording.read(first, count), []
+    for track, doppler_hz in held:
+        shows.append(_has_second_peak(recording, samples, track, doppler_hz))
+        if shows.count(False) > len(held) / 3:
+            return False
+    return bool(are_most(np.array(shows), np.ones(len(shows), bool)))
 
 
 def _strongest(tracks: Sequence[TimedTrack], first: int, count: int) -> list[tuple[Track, float]]:
@@ -87,7 +94,8 @@ def _has_second_peak(
     chips = np.abs(np.fft.fftfreq(size)) * signal.code_length
     top = chips <= max(_NEAR_CHIPS / 2, chips[1])
     sizes = np.linalg.lstsq(shapes[:, top].T, correlation[:, top].T)[0].T.astype(np.complex64)
-    rest = np.mean(np.abs(correlation - sizes @ shapes) ** 2, axis=0)
+    fitted = sizes[:, :1] * shapes[0] + sizes[:, 1:] * shapes[1]
+    rest = np.mean(np.abs(correlation - fitted) ** 2, axis=0)
     rest -= rest[chips > _FAR_CHIPS].mean()
     shares = np.where(chips > _FAR_CHIPS, _FAR_SHARE, _NEAR_SHARE)
     least = np.maximum(
