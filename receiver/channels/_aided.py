@@ -19,7 +19,7 @@ from receiver.settings import Settings
 from receiver.signals import Signal
 from receiver.support.arrays import Floats
 from receiver.support.geodesy import SPEED_OF_LIGHT_MPS
-from receiver.tracking import Aid, SearchWindow, Tracker, TrackLog, find_lock, fit_echoes
+from receiver.tracking import SearchWindow, Tracker, TrackLog, find_lock, fit_echoes
 
 _FIRST_SEARCH_S, _LONGEST_SEARCH_S = 2.0, 8.0
 # Between searches, in units of their length. What they skip is tracked afterwards, backwards.
@@ -130,7 +130,7 @@ def _search(search: _AidedSearch, bands: Bands) -> Detection | None:
     window = window._replace(first_period=count)
     if not (lock := find_lock(bands.band_of[signal], log, *course, window, bands.settings)):
         return None
-    log.aid = Aid(edges_s[0] * log.rate_hz, (edges_s[1] - edges_s[0]) * log.rate_hz, cycles)
+    log.aid_with(edges_s, cycles)
     is_last = time_s[-1] > bands.duration_s - _NEAR_THE_END_S
     search.tracker = bands.begin(log, lock, math.inf if is_last else time_s[-1])
     return Detection(

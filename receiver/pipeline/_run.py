@@ -21,6 +21,7 @@ from receiver.pipeline._postprocess import check_iono
 from receiver.pipeline._products import shortfalls, with_products
 from receiver.pipeline._receive import acquire_and_track, advise, wanted_satellites
 from receiver.pipeline._start import Start, stated_start
+from receiver.pipeline._true_path import with_true_path
 from receiver.positioning import (
     hidden_from,
     lost_signals,
@@ -77,7 +78,7 @@ def run(
         filed = data.filed or filed  # without what OSNMA refuted
         found = fill_with_snapshots(found, recordings[0], filed, start.time_s, run_options.stop)
     found = with_authentication(found, authentication)
-    found = with_spoofing(found)
+    found = with_true_path(with_spoofing(found))
     return _with_advice(_with_jamming(found), recordings[0], tracked)
 
 

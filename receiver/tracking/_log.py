@@ -59,6 +59,10 @@ class TrackLog:
     def time_s(self, state: Record) -> float:
         return float(state["nco"]["start_sample"]) / self.rate_hz
 
+    def aid_with(self, edges_s: Floats, cycles: Floats) -> None:
+        """The carrier's predicted phase, at even steps of time."""
+        self.aid = Aid(edges_s[0] * self.rate_hz, (edges_s[1] - edges_s[0]) * self.rate_hz, cycles)
+
 
 def make_track(history_file: ArrayFile, log: TrackLog, back: TrackLog | None = None) -> Track:
     """`back` is the same channel, run backwards from the log's turning point."""

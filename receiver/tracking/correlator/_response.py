@@ -41,6 +41,20 @@ def measure_response(
     signs: Floats,
 ) -> Response:
     """Between two offsets from the carrier. `signs` are the tracked component's in each period."""
+    response = measure_responses(recording, signal, prn, band_hz, course, signs, 1)
+    return response._replace(values=response.values[0])
+
+
+def measure_responses(
+    recording: Recording,
+    signal: Signal,
+    prn: int,
+    band_hz: tuple[float, float],
+    course: Course,
+    signs: Floats,
+    parts: int,
+) -> Response:
+    """With a row of values for each of so many equal parts of the course."""
     starts, cycles = course
     period_samples = (starts[-1] - starts[0]) / len(signs)
     size = round(signal.period_s * recording.rate_hz)
@@ -49,6 +63,8 @@ def measure_response(
     firsts = np.rint(exact).astype(int)
     fractions = exact - firsts
     classes = ((fractions + 0.5) * _FRACTIONS).astype(int).clip(0, _FRACTIONS - 1)
+    classes += _FRACTIONS * (np.arange(len(signs)) * parts // len(signs))
+    present, classes = np.unique(classes, return_inverse=True)
 
     if_cycles = recording.if_hz(signal) / recording.rate_hz % 1
     doppler_cycles = (cycles[-1] - cycles[0]) / (starts[-1] - starts[0])
@@ -58,23 +74,24 @@ def measure_response(
     first = firsts[0] // FRAME_SAMPLES * FRAME_SAMPLES
     stop = min(((firsts[-1] + size) // FRAME_SAMPLES + 1) * FRAME_SAMPLES, recording.sample_count)
     block = read_block(recording, first, stop, make_planes(stop - first))
-    sums = np.zeros((2, _FRACTIONS, size), np.float32)
+    sums = np.zeros((2, len(present), size), np.float32)
     _fold(block.in_phase, block.quadrature, firsts - first, classes, turns, sums)
 
     lines, per_bin = _lines(signal, band_hz)
-    carrier, spectrum = tone(-if_cycles - doppler_cycles, size), np.zeros(len(lines), np.complex64)
-    for k in np.unique(classes).tolist():
+    carrier = tone(-if_cycles - doppler_cycles, size)
+    spectra = np.zeros((parts, len(lines)), np.complex64)
+    for k, part in enumerate(present // _FRACTIONS):
         folded = np.empty(size, np.complex64)
         folded.real, folded.imag = sums[:, k]
         step_cycles = fractions[classes == k].mean() / size
         shift = tone(step_cycles, len(lines)) * complex(np.exp(2j * np.pi * step_cycles * lines[0]))
-        spectrum += fft.forward(folded * carrier)[lines] * shift
+        spectra[part] += fft.forward(folded * carrier)[lines] * shift
 
     code = code_spectrum(signal, signal.components[0], prn, size)[lines].reshape(-1, per_bin)
     power = np.abs(code) ** 2
     gain = np.sqrt(power.sum(axis=1, dtype=float))
     middles = (power * lines.reshape(code.shape)).sum(axis=1) / gain**2
-    values = (spectrum.reshape(code.shape) * code.conj()).sum(axis=1) / gain
+    values = (spectra.reshape(parts, *code.shape) * code.conj()).sum(axis=2) / gain
     smear = np.sinc(middles / size * (period_samples - size)) * np.sinc(middles / size / _FRACTIONS)
     return Response(middles / signal.code_length, gain * smear + 0j, values)
 
