@@ -8,6 +8,7 @@ import numpy as np
 from receiver.integrity import osnma, with_flag
 from receiver.navigation import NavigationData, Page, decode_pages
 from receiver.observables import choose_combinations
+from receiver.pipeline._events import set_apart
 from receiver.positioning import Solution, Use, solve, time_by_orbits
 from receiver.results import Findings
 from receiver.settings import Settings
@@ -64,6 +65,7 @@ def with_authentication(found: Findings, result: osnma.Authentication | None) ->
     if position.authenticated_only:
         data = osnma.only_verified(data, result, position.causal)
         solution = solve(found.observations, data, position)
+        solution = set_apart(solution, found, found.observations, data)
     is_proved = _is_proved(found, solution, data, result)
     proved_s = column_of(solution.fixes, "recording_time_s")[is_proved]
     solution = with_flag(

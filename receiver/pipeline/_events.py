@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from receiver.integrity import Event, find_spoofing, with_flag
+from receiver.navigation import NavigationData
 from receiver.observables import Observations, StoredObservations
 from receiver.positioning import Solution, solve
 from receiver.results import Findings
@@ -22,14 +23,26 @@ def with_spoofing(
     events = find_spoofing(observations, solution, found.tracks, found.recordings, found.navigation)
     if not events:
         return found
+    every = sorted([*found.events, *events], key=lambda event: event.start_s)
+    found = replace(found, events=every)
+    return replace(found, solution=set_apart(solution, found, observations, found.navigation))
+
+
+def set_apart(
+    solution: Solution,
+    found: Findings,
+    observations: Observations | StoredObservations,
+    data: NavigationData,
+) -> Solution:
+    """Flags the fixes of the attacks that were found, and solves the others without them."""
+    if not (events := [event for event in found.events if event.kind == "spoofing"]):
+        return solution
     is_spoofed = _during(events, observations.time_s - observations.start_s)
     if not is_spoofed.all():
         # Smoothing would carry the counterfeit's error to the fixes before and after it.
-        honest = solve(observations._without(is_spoofed), found.navigation, found.settings.position)
+        honest = solve(observations._without(is_spoofed), data, found.settings.position)
         solution = _spliced(solution, honest, events)
-    solution = with_flag(solution, "spoofing", lambda x: _during(events, x["recording_time_s"]))
-    every = sorted([*found.events, *events], key=lambda event: event.start_s)
-    return replace(found, solution=solution, events=every)
+    return with_flag(solution, "spoofing", lambda x: _during(events, x["recording_time_s"]))
 
 
 def _during(events: Sequence[Event], time_s: Floats) -> Booleans:

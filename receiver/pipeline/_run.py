@@ -77,8 +77,7 @@ def run(
     if not tracked.stopped_s:
         filed = data.filed or filed  # without what OSNMA refuted
         found = fill_with_snapshots(found, recordings[0], filed, start.time_s, run_options.stop)
-    found = with_authentication(found, authentication)
-    found = with_true_path(with_spoofing(found))
+    found = with_true_path(with_authentication(with_spoofing(found), authentication))
     return _with_advice(_with_jamming(found), recordings[0], tracked)
 
 
