@@ -76,6 +76,7 @@ def follow_true_signals(
         if not tables and 2 * is_apart.sum() > len(channels):
             return None  # the attack had begun, so nothing says which peak is the true one
         tables.append(table)
+        is_apart &= np.isfinite(table[:, RANGE])
         if loop.is_enough(np.isfinite(table[:, RANGE])):
             held_s = time_s
         elif time_s - held_s > _LONGEST_COAST_S:

@@ -84,7 +84,7 @@ class VectorLoop:
         return self.satellites(chosen) >= LEAST_SATELLITES
 
     def step(self, time_s: float) -> tuple[Floats, Booleans]:
-        """The block's table, and which of its peaks were told from a counterfeit."""
+        """The block's table, and which channels showed two peaks, whether they were used or not."""
         self._advance(time_s)
         ranges_m, design = self._predict()
         self.design = design
@@ -93,7 +93,7 @@ class VectorLoop:
         is_used = self._update(design, table)
         table[:, :2] += predicted
         table[~is_used] = np.nan
-        return table, is_apart & is_used
+        return table, is_apart
 
     def _advance(self, time_s: float) -> None:
         step_s, self._time_s = time_s - self._time_s, time_s

@@ -32,7 +32,7 @@ def _beneath(found: Findings, number: int) -> Findings | None:
     event, o, settings = found.events[number], found.observations, found.settings.position
     if not o or not found.solution:
         return None
-    time_s, first_s = o.time_s - o.start_s, event.start_s - _LEAD_S
+    time_s, first_s = o.time_s - o.start_s, max(event.start_s - _LEAD_S, event.start_s / 2)
     is_false = np.zeros(len(time_s), bool)
     for one in found.events:
         if one.kind == "spoofing" and one is not event and not one.details.get("true_path"):
