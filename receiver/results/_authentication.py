@@ -118,7 +118,7 @@ def _disagreement(result: osnma.Authentication) -> str:
 def _obstacle(result: osnma.Authentication) -> str:
     outcomes = {one.outcome for one in result.tags}
     if not result.subframes:
-        return "no satellite sent OSNMA on E1-B"
+        return "no page with OSNMA bits was received on E1-B"
     if outcomes & {osnma.Outcome.DONT_USE, osnma.Outcome.REVOKED}:
         return "the service has withdrawn its keys, or says not to use it"
     if result.keys.roots:
