@@ -159,6 +159,8 @@ class VectorLoop:
             # A peak that holds both signals, or the wrong one, has not the level of the rest.
             off_db = np.abs(table[:, LEVEL] - np.median(table[is_apart, LEVEL]))
             table[~(off_db < _LEVEL_SPREAD_DB)] = np.nan
+        else:  # so few may be false, and would outweigh the lone peaks
+            table[is_apart] = np.nan
         floors[~is_apart] = _MERGED_M, _MERGED_MPS
         table[:, [SIGMA_M, SIGMA_MPS]] = np.hypot(table[:, [SIGMA_M, SIGMA_MPS]], floors)
         return table, is_apart

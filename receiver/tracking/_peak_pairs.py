@@ -21,6 +21,7 @@ _DOPPLERS_HZ = np.fft.fftfreq(4 * _PARTS, _PART_S)
 _FLAT_SHARE, _WIDEST_CHIP_RATES = 0.9, 12
 _SIGNIFICANT = 22.0  # a drop of the misfit, in units of the noise power
 _FAINTEST = 0.12  # beside the other's amplitude; a filter that is a little off leaves as much
+_LONE_TONE_BONUS = 0.05
 _STEPS = 10
 # Of delay in chips, Doppler in Hz and its rate in Hz/s.
 _LONGEST_STEP, _PRIOR_SIGMA = np.array([(0.1, 1.5, 20.0), (100.0, 100.0, 15.0)])
@@ -156,7 +157,9 @@ def _without_bits(response: Response) -> Response:
     sums = (bits * prompts) @ tones
     one, other = sums[:, first], sums[:, second]
     energy = np.abs(one) ** 2 + np.abs(other - overlap * one) ** 2 / (1 - overlap**2)
-    return response._replace(values=response.values * bits[energy.max(axis=1).argmax(), :, None])
+    # Wrong bits that change every other part turn one tone into exactly two.
+    scores = energy.max(axis=1) + _LONE_TONE_BONUS * np.abs(sums).max(axis=1) ** 2
+    return response._replace(values=response.values * bits[scores.argmax(), :, None])
 
 
 def _strongest(response: Response, values: Complexes) -> Floats:
