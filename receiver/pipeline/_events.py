@@ -41,7 +41,7 @@ def set_apart(
     if not is_spoofed.all():
         # Smoothing would carry the counterfeit's error to the fixes before and after it.
         honest = solve(observations._without(is_spoofed), data, found.settings.position)
-        solution = _spliced(solution, honest, events)
+        solution = spliced(solution, honest, events)
     return with_flag(solution, "spoofing", lambda x: _during(events, x["recording_time_s"]))
 
 
@@ -49,7 +49,7 @@ def _during(events: Sequence[Event], time_s: Floats) -> Booleans:
     return np.asarray(np.any([(time_s >= e.start_s) & (time_s <= e.end_s) for e in events], axis=0))
 
 
-def _spliced(whole: Solution, honest: Solution, events: Sequence[Event]) -> Solution:
+def spliced(whole: Solution, honest: Solution, events: Sequence[Event]) -> Solution:
     """`whole` during the events and for its snapshots, and `honest` elsewhere."""
     is_snapshot = np.char.find(whole.fixes["flags"], "snapshot") >= 0
     is_kept = _during(events, whole.time_s)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from receiver.integrity import Event, TrueSignals, follow_true_signals, with_flag
-from receiver.pipeline._events import _spliced
+from receiver.pipeline._events import spliced
 from receiver.positioning import solve
 from receiver.results import Findings
 from receiver.signals import SIGNALS
@@ -64,7 +64,7 @@ def _beneath(found: Findings, number: int) -> Findings | None:
         replace(event, start_s=-np.inf, end_s=np.nextafter(event.start_s, -np.inf)),
         replace(event, start_s=np.nextafter(event.end_s, np.inf), end_s=np.inf),
     )
-    solution = with_flag(_spliced(old, beneath, outside), "spoofing", event.covers)
+    solution = with_flag(spliced(old, beneath, outside), "spoofing", event.covers)
     events = [_told(event, true) if one is event else one for one in found.events]
     return replace(found, observations=true.observations, solution=solution, events=events)
 

@@ -5,15 +5,21 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from ranges import NOON_S, along
 
 import receiver
 from receiver.integrity import find_spoofing
+from receiver.integrity.spoofing import _messages
+from receiver.integrity.spoofing._detect import find_clues
 from receiver.integrity.spoofing._messages import contradictions
 from receiver.integrity.spoofing._search import _has_second_peak
 from receiver.navigation import Page
 from receiver.observables import Channel
 from receiver.observables._observations import blank_observations
+from receiver.positioning import solve
+from receiver.settings import PositionSettings
 from receiver.signals import SIGNALS, Message
+from receiver.simulator._constellation import nominal_constellation
 
 from helpers import simulated
 
@@ -126,3 +132,23 @@ def test_a_run_flags_a_counterfeit_and_keeps_the_fixes_before_it_true(tmp_path):
     assert len(fixes) > 10
     assert fixes["recording_time_s"].max() < 4
     assert max(np.ptp(fixes[name]) for name in ("x_m", "y_m", "z_m")) < 5
+
+
+@pytest.mark.parametrize(("from_s", "starts_s"), [(20, [18]), (0, []), (99, [])])
+def test_dopplers_that_begin_to_miss_the_orbits_are_a_clue(from_s, starts_s):
+    data = nominal_constellation(NOON_S)
+    o = along(data, lambda t: np.stack([10 * t, 0 * t, 0 * t], axis=-1), np.arange(40.0))
+    solution = solve(o, data, PositionSettings(iono="none", estimator="epoch"))
+    o.doppler_hz[from_s:] += np.random.default_rng(0).normal(0, 500, len(o.channels))
+    clues = find_clues(o, solution, data=data)[0]
+    assert [clue.start_s for clue in clues if clue.test == "dopplers"] == starts_s
+
+
+@pytest.mark.parametrize(("count", "proofs"), [(0, []), (1, [False]), (2, [True])])
+def test_orbits_that_contradict_the_files_are_a_clue_and_two_are_proof(monkeypatch, count, proofs):
+    filed, sent = nominal_constellation(NOON_S), nominal_constellation(NOON_S)
+    for sets in list(sent.ephemerides.values())[:count]:
+        sets[0] = replace(sets[0], af0_s=sets[0].af0_s + 1e-6)
+    monkeypatch.setattr(_messages, "decode_pages", lambda pages: sent)
+    clues = contradictions([SimpleNamespace(pages=[])], filed, NOON_S)
+    assert [clue.is_proof for clue in clues] == proofs

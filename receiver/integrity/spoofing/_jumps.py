@@ -8,9 +8,8 @@ from receiver.integrity.spoofing._clues import Clue, Jump, are_most, firsts
 from receiver.integrity.spoofing._sky import Sky
 from receiver.positioning import Solution
 from receiver.support.arrays import Floats, finite_median
-from receiver.support.geodesy import SPEED_OF_LIGHT_MPS
+from receiver.support.geodesy import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 
-MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
 _JUMP_M = 10.0
 _ACCELERATION_MPS2 = 10.0  # between two epochs, where no Doppler shows it
 _PROOF_M, _MISFIT, _LEAST_TO_FIT = 30.0, 0.15, 7
