@@ -38,8 +38,9 @@ POCKETSDR_NAMES = {"E1": "E1B", "L1CA": "L1CA", "E5a": "E5AI", "E5b": "E5BI", "L
 STAGES = {
     "acquisition": [(Schedule, "search")],
     "tracking": [(Bands, "run")],
-    "decoding": [(_run, "find_timed_pages"), (_run, "decode_pages")],
+    "decoding": [(_run, "find_timed_pages"), (_run, "decode_and_time")],
     "positioning": [(_run, "observe_on_time"), (_run, "solve")],
+    "integrity": [(_run, "with_spoofing"), (_run, "_with_jamming")],
     "writing": [(_folder, "tabulate"), (_folder, "_write")],
 }
 

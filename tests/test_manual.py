@@ -115,9 +115,9 @@ def test_the_readme_gets_a_new_user_to_a_fix(desk):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
 def test_the_examples_run(desk, page):
-    if "../shared" in page.read_text():
+    brief = desk[0].parent / "shared/recordings/kiel-l1"
+    if "../shared" in page.read_text() and not brief.exists():
         # The benchmarks run on the first 0.2 s, as a test is no place to measure.
-        brief = desk[0].parent / "shared/recordings/kiel-l1"
         brief.mkdir(parents=True)
         with shared("recordings/kiel-l1/kiel-l1.bin").open("rb") as file:
             (brief / "kiel-l1.bin").write_bytes(file.read(210_000))

@@ -44,7 +44,7 @@ def spoofing_remark(rows: Sequence[Row]) -> str:
     """It opens the verdict."""
     remark = ""
     for is_true, outcome in (
-        (False, "The fixes there follow the counterfeit: do not trust their place or time"),
+        (False, "The fixes there may follow the counterfeit: do not trust their place or time"),
         (None, "Do not trust the place or time of the fixes there"),
         (True, "The fixes there are the true path, recovered from the genuine signals"),
     ):

@@ -103,7 +103,7 @@ def test_events_get_a_timeline_with_their_evidence_as_text(result, tmp_path):
     text = write_page(tmp_path, with_events(result), None).read_text()
     assert re.findall('<figure id="figure-(.*?)"', text)[0] == "timeline"
     assert "Jamming from 10.0 to 13.0 s" in text
-    assert "the fixes follow the counterfeit" in text
+    assert "the fixes may follow the counterfeit" in text
     assert text.count("<li>&lt;img src=x") == 2
     assert "<b id" not in text
 
