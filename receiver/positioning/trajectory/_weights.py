@@ -29,7 +29,7 @@ _WEAKNESS = 1.5  # the odds of a reflection go with this power of the signal's w
 _STREET_M = 4.0  # no code is better than this where reflections abound
 _ANNEALING = 0.8  # a scale that shrank faster would settle on the first ranges that agree
 _SPILL_SIGMAS = 2.0
-_OTHERS_DRIFT = 0.1
+_OTHERS_DRIFT = 0.1  # of the variance of the second worst satellite's
 _STEADY_RAY = 4.0  # it drifts steadily, which a random walk follows only with larger steps
 
 _SITE_S, _DISTRICT_S, _SITE_EPOCHS = 30.0, 120.0, 20
@@ -47,10 +47,8 @@ class Weigher:
         radian_m = SPEED_OF_LIGHT_MPS / np.nan_to_num(s.carrier_hz, nan=L1_HZ) / (2 * np.pi)
         self._carrier_m2 = _CARRIER_M**2 * (1 + s.wet_mapping[..., None] ** 2) / 2
         self._carrier_m2 = self._carrier_m2 + radian_m**2 * _PLL_HZ / cn0_hz
-        self._rate_m2ps2, self._proneness = (
-            doppler_variance_m2ps2(cn0_hz),
-            (1e4 / cn0_hz) ** _WEAKNESS,
-        )
+        self._rate_m2ps2 = doppler_variance_m2ps2(cn0_hz)
+        self._proneness = (1e4 / cn0_hz) ** _WEAKNESS
         self._quick_m2 = s.noise_m2 * self._repeats(_CODE_NOISE_S)
         self._quick_m2 += s.multipath_m2 * self._repeats(_QUICK_MULTIPATH_S)
         self._open_m2 = s.noise_m2 + s.multipath_m2
@@ -59,16 +57,13 @@ class Weigher:
             prior[:, model.orbit, None] + model.ray_error**2 * prior[:, model.ray, None]
         )
         self._ray_m2 = self._measured_rays_m2()
-        epochs = len(time_s)
+
+        epochs, slow_m2 = len(time_s), _SLOW_MULTIPATH * s.multipath_m2 + s.distortion_m2
         self.first = Weights(
             code_m2=self._quick_m2 + s.is_suspect[..., None] * UNKNOWN_M**4,
             carrier_m2=self._carrier_m2,
             rate_m2ps2=self._rate_m2ps2,
-            multipath_m=np.sqrt(
-                _SLOW_MULTIPATH * s.multipath_m2
-                + s.distortion_m2
-                + _STREET_M**2 * model.before.street
-            ),
+            multipath_m=np.sqrt(slow_m2 + _STREET_M**2 * model.before.street),
             ambiguity_m2=self._drift_m2(s.rate_mps - finite_median(s.rate_mps, axis=1)[:, None]),
             ray_m2=self._ray_m2,
             soundness=np.ones(s.code_m.shape),
@@ -86,19 +81,12 @@ class Weigher:
         spread = self._site.mean(_spread(sigmas))
         least = np.where(np.isnan(before.code_scale), spread, _ANNEALING * before.code_scale)
         codes = classify(
-            trial.code_m,
-            local_m2,
-            self._lasting_m2,
-            _REFLECTIONS,
-            *around,
-            least[:, None, None],
+            trial.code_m, local_m2, self._lasting_m2, _REFLECTIONS, *around, least[:, None, None]
         )
         rates = classify(trial.rate_mps, self._rate_m2ps2, 0, _WRONG_RATES, *around)
         # A slip spills into all the steps of its epoch, until it has lost its weight.
-        spill_m2 = _spread(trial.step_m)[:, None, None] ** 2 - _SPILL_SIGMAS**2 * (
-            2 * self._carrier_m2 + trial.step_m2
-        )
-        spill_m2 = np.fmax(spill_m2, 0)
+        usual_m2 = _SPILL_SIGMAS**2 * (2 * self._carrier_m2 + trial.step_m2)
+        spill_m2 = np.fmax(_spread(trial.step_m)[:, None, None] ** 2 - usual_m2, 0)
         steps = classify(
             trial.step_m, 2 * self._carrier_m2, trial.step_m2 + spill_m2, _SLIPS, *around
         )
@@ -158,9 +146,8 @@ class Weigher:
         model = self._model
         factor = np.diff(model.ray_factor)[..., 0]
         steps_m = np.diff(np.diff(model.sights.carrier_m)[..., 0], axis=0, prepend=np.nan)
-        squares_m2 = (
-            steps_m / np.where(model.continues.all(axis=-1) & (factor > 0), factor, np.nan)
-        ) ** 2
+        is_told = model.continues.all(axis=-1) & (factor > 0)
+        squares_m2 = (steps_m / np.where(is_told, factor, np.nan)) ** 2
         usual_m2 = _STEADY_RAY * self._site.mean(np.minimum(squares_m2, 1))
         return np.minimum(np.fmax(squares_m2, usual_m2), 100) * model.is_pair
 

@@ -1,6 +1,6 @@
 """The whole file, a window at a time: forwards to settle the weights, then backwards.
 
-Windows only bound the memory. The filter carries its belief from each to the next, and the smoother
+Windows bound the memory. The filter carries its belief from each to the next, and the smoother
 its hindsight back, so every epoch learns from the whole file.
 """
 
@@ -95,11 +95,8 @@ def _estimated(
                 trial = _settle(model, is_static, False)
         else:
             last = window, carry, trial.weights, trial.motion
-        carry, end_s = (
-            model.carry(trial.smoothed.last, trial.weights.street[-1]),
-            window.path.time_s[-1],
-        )
-        carry = NO_CARRY if _stands_alone(window.pieces[-1]) else carry
+        carry = model.carry(trial.smoothed.last, trial.weights.street[-1])
+        end_s = math.nan if _stands_alone(window.pieces[-1]) else window.path.time_s[-1]
     if not last:
         return
 
