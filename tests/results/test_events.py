@@ -27,7 +27,7 @@ def test_without_events_the_list_is_empty_and_the_verdict_silent():
 
 
 @pytest.mark.parametrize(
-    ("true_path", "words"), [(np.True_, "are the true path"), (False, "follow the counterfeit")]
+    ("true_path", "words"), [(np.True_, "are the true path"), (False, "may follow the counterfeit")]
 )
 def test_events_are_listed_by_time_and_spoofing_is_told_first(capsys, true_path, words):
     summary = summary_of(Event("spoofing", 10, 20, ("Two.",), {"true_path": true_path}), JAMMING)
