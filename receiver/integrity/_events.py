@@ -8,7 +8,7 @@ import numpy as np
 
 from receiver.positioning import Solution
 from receiver.storage import GrowingArray
-from receiver.support.arrays import Booleans, Records, in_pieces, with_texts
+from receiver.support.arrays import Booleans, Floats, Records, in_pieces, with_texts
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,11 @@ class Event:
     details: dict[str, Any] = field(default_factory=dict)
     """Figures for the summary, by names that carry their units."""
 
-    def covers(self, fixes: Records) -> Booleans:
-        time_s = fixes["recording_time_s"]
+    def holds_at(self, time_s: Floats) -> Booleans:
         return np.asarray((time_s >= self.start_s) & (time_s <= self.end_s))
+
+    def covers(self, fixes: Records) -> Booleans:
+        return self.holds_at(fixes["recording_time_s"])
 
 
 def with_flag(solution: Solution, flag: str, applies: Callable[[Records], Booleans]) -> Solution:

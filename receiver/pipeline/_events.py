@@ -46,7 +46,7 @@ def set_apart(
 
 
 def _during(events: Sequence[Event], time_s: Floats) -> Booleans:
-    return np.asarray(np.any([(time_s >= e.start_s) & (time_s <= e.end_s) for e in events], axis=0))
+    return np.asarray(np.any([event.holds_at(time_s) for event in events], axis=0))
 
 
 def spliced(whole: Solution, honest: Solution, events: Sequence[Event]) -> Solution:

@@ -57,7 +57,6 @@ def run(
     timed, week_source = find_timed_pages(tracked.tracks, start.era_s)
     timed, data, authentication = decode_and_time(timed, filed, settings, start.time_s)
     observations = observe_on_time(timed, data, position)
-    solution = solve(observations, data, position)
 
     if aided := _second_pass(tracked, timed, observations, data, settings, run_options):
         return run(recordings, filed, settings, run_options, aided)
@@ -69,7 +68,7 @@ def run(
         navigation=data,
         week_source=week_source or ("hint" if observations.channels else None),
         observations=observations,
-        solution=solution,
+        solution=solve(observations, data, position),
     )
     times_s = observations.origin_s + observations.time_s
     lacking = shortfalls(times_s, observations.channels, "", data, settings)

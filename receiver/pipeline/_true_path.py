@@ -36,7 +36,7 @@ def _beneath(found: Findings, number: int) -> Findings | None:
     is_false = np.zeros(len(time_s), bool)
     for one in found.events:
         if one.kind == "spoofing" and one is not event and not one.details.get("true_path"):
-            is_false |= (time_s >= one.start_s) & (time_s <= one.end_s)
+            is_false |= one.holds_at(time_s)
     # The smoother has let the last moments before the event into the earlier fixes too.
     epochs = slice(*np.searchsorted(time_s, [first_s - _BEFORE_S, first_s]))
     if epochs.start == epochs.stop:

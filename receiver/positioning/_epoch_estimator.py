@@ -190,7 +190,7 @@ def _estimate(
         position_m=position_m,
         covariance_m2=covariance_m2,
         protection_m=protection_m,
-        dilution=dilution_of(problem, position_m),
+        dilution=_dilution(problem, position_m),
         clock_m=np.where(used, clock_m + common_m[:, None], np.nan),
         velocity_mps=motion[:, :3],
         drift_mps=motion[:, 3],
@@ -211,14 +211,12 @@ def _estimate(
     )
 
 
-def dilution_of(problem: Problem, position_m: Floats) -> Floats:
-    """NaN where the ranges in use are too few for a fix of their own."""
-    alike = problem._replace(weights=1.0 * (problem.weights > 0)).fit(position_m)[0]
-    return np.where(alike.redundancy[:, None, None] >= 0, alike.covariance[:, :3, :3], np.nan)
+def _dilution(problem: Problem, position_m: Floats) -> Floats:
+    return problem._replace(weights=1.0 * (problem.weights > 0)).fit(position_m)[0].dilution
 
 
 def is_credible(problem: Problem, position_m: Floats, final: Fit) -> Booleans:
-    is_fix = np.einsum("eii->e", dilution_of(problem, position_m)) < _LARGEST_PDOP**2
+    is_fix = np.einsum("eii->e", _dilution(problem, position_m)) < _LARGEST_PDOP**2
     is_fix &= final.outlyingness.max(axis=1) < _HOPELESS_SIGMAS
     return has_credible_height(problem, position_m, is_fix, final.redundancy)
 

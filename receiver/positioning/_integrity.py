@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.support.arrays import Booleans, Floats
-from receiver.support.geodesy import to_enu, to_geodetic
+from receiver.support.geodesy import local_axes, to_geodetic
 
 # For a risk of 1e-7 a fix, with one satellite in 1e4 faulty: horizontal, then vertical.
 _FAULT_FREE_SIGMAS = np.array([5.8, 5.5])
@@ -40,8 +40,7 @@ class Integrity(NamedTuple):
 
 def assess(hypotheses: Hypotheses, position_m: Floats, shared_m2: Floats) -> Integrity:
     """`shared_m2` is the covariance from the errors that no residual shows."""
-    lat_deg, lon_deg, _ = to_geodetic(position_m)
-    axes = to_enu(np.tile(np.eye(3), (len(position_m), 1, 1)), lat_deg[:, None], lon_deg[:, None])
+    axes = local_axes(*to_geodetic(position_m)[:2]).swapaxes(1, 2)
     covariance_m2 = hypotheses.covariance_m2[:, :3, :3] + shared_m2
     local_m2 = axes.swapaxes(1, 2) @ covariance_m2 @ axes
     shift_m = hypotheses.shift_m[..., :3] @ axes

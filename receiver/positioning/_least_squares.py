@@ -24,6 +24,11 @@ class Fit(NamedTuple):
     redundancy: Integers
     """Measurements beyond the unknowns; negative if there is no solution."""
 
+    @property
+    def dilution(self) -> Floats:
+        """Of the position, for a fit with unit weights. NaN where there is no solution."""
+        return np.where(self.redundancy[:, None, None] >= 0, self.covariance[:, :3, :3], np.nan)
+
 
 def fit(design: Floats, misclosure: Floats, weights: Floats) -> Fit:
     """A measurement without weight is left out, and so is an unknown that nothing measures."""

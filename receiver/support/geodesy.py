@@ -31,11 +31,21 @@ def from_enu(vector: Floats, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
     return np.stack(pymap3d.enu2uvw(*np.moveaxis(vector, -1, 0), lat_deg, lon_deg), axis=-1)
 
 
+def local_axes(lat_deg: Floats, lon_deg: Floats) -> Floats:
+    """For each place, the unit vectors to the east, north and up as rows."""
+    return from_enu(np.tile(np.eye(3), (len(lat_deg), 1, 1)), lat_deg[:, None], lon_deg[:, None])
+
+
 def look_angles(vector: Floats, lat_deg: ArrayLike, lon_deg: ArrayLike) -> tuple[Floats, Floats]:
     """Azimuth and elevation of an ECEF vector, in degrees."""
     east, north, up = np.moveaxis(to_enu(vector, lat_deg, lon_deg), -1, 0)
     azimuth_deg = np.degrees(np.arctan2(east, north)) % 360
     return azimuth_deg, np.degrees(np.arctan2(up, np.hypot(east, north)))
+
+
+def less_milliseconds(steps_m: Floats) -> Floats:
+    """Receivers step their clocks by whole ones."""
+    return steps_m - MILLISECOND_M * np.rint(steps_m / MILLISECOND_M)
 
 
 def ecef_m(table: Records) -> Floats:

@@ -8,7 +8,7 @@ from receiver.integrity.spoofing._clues import Clue, Jump, are_most, firsts
 from receiver.integrity.spoofing._sky import Sky
 from receiver.positioning import Solution
 from receiver.support.arrays import Floats, finite_median
-from receiver.support.geodesy import MILLISECOND_M, SPEED_OF_LIGHT_MPS
+from receiver.support.geodesy import SPEED_OF_LIGHT_MPS, less_milliseconds
 
 _JUMP_M = 10.0
 _ACCELERATION_MPS2 = 10.0  # between two epochs, where no Doppler shows it
@@ -30,9 +30,7 @@ class CodeLessDoppler:
             moved_m = (
                 np.diff(sky.code_m[rows, column]) - step_s * (rate_mps[1:] + rate_mps[:-1]) / 2
             )
-            # Receivers step their clocks by whole milliseconds.
-            moved_m -= MILLISECOND_M * np.rint(moved_m / MILLISECOND_M)
-            self.offset_m[rows, column] = np.r_[0, np.cumsum(moved_m)]
+            self.offset_m[rows, column] = np.r_[0, np.cumsum(less_milliseconds(moved_m))]
             self._doubt_m[rows, column] = np.r_[0, np.cumsum(_ACCELERATION_MPS2 * step_s**2 / 4)]
         # A tuner that is not in step with the sampling clock makes all of them drift.
         drifts_mps = finite_median(np.diff(self.offset_m, axis=0), axis=1) / np.diff(time_s)

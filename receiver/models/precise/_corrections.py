@@ -22,7 +22,7 @@ from receiver.navigation import NavigationData
 from receiver.navigation.precise import Antenna
 from receiver.signals import BANDS, Band
 from receiver.support.arrays import Booleans, Floats
-from receiver.support.geodesy import from_enu, look_angles, to_geodetic
+from receiver.support.geodesy import local_axes, look_angles, to_geodetic
 
 _SCHWARZSCHILD_RADIUS_M = 8.870056e-3  # the Earth's 2GM/c^2
 _ORBIT_HEIGHT_M = 100e3  # a receiver above this is tied to no ground
@@ -43,8 +43,6 @@ class Corrections(NamedTuple):
     wet_m: Floats
     wet_mapping: Floats
     gradient_mapping: Floats
-    is_turning: Booleans
-    """In a noon or midnight turn or an eclipse, where the attitude is less sure."""
 
 
 def precise_corrections(
@@ -65,14 +63,11 @@ def precise_corrections(
     wanted = wanted & is_placed[:, None] & np.isfinite(satellite_m + velocity_mps).all(axis=-1)
     code_m, variations_m = np.zeros((2, *wanted.shape, 2))
     wind_up, elevation_deg = np.zeros((2, *wanted.shape))
-    is_turning = np.zeros(wanted.shape, bool)
 
     times_s = origin_s + time_s
     receiver_m = np.where(is_placed[:, None], receiver_m, 4e6)
     lat_deg, lon_deg, height_m = to_geodetic(receiver_m)
-    east, north, up = (
-        from_enu(axis, lat_deg, lon_deg) for axis in np.eye(3)[:, None] + 0 * receiver_m
-    )
+    east, north, up = local_axes(lat_deg, lon_deg).swapaxes(0, 1)
     sky = sun_and_moon(times_s)
     tide_m = displacement_m(receiver_m, sky) * (height_m < _ORBIT_HEIGHT_M)[:, None]
     ours = receiver_antenna(data.precise, antenna_name)
@@ -85,7 +80,7 @@ def precise_corrections(
             sight = unit(there_m - here_m)
             azimuth_deg, rise_deg = look_angles(sight, lat_deg[rows], lon_deg[rows])
             block = theirs.kind if theirs else ""
-            axes, is_turning[rows, column] = attitude(
+            axes, _ = attitude(
                 satellite, block, there_m, velocity_mps[rows, column], sky.sun_m[rows]
             )
             elevation_deg[rows, column] = rise_deg
@@ -114,9 +109,7 @@ def precise_corrections(
     in_air = wanted & (dry_m > 0)
     slants = dry_m * dry, wet_m * wet, wet, gradient_mapping(elevation_deg)
     dry_m, wet_m, wet, gradient = (slant * in_air for slant in slants)
-    return Corrections(
-        code_m, code_m + variations_m, wind_up, dry_m, wet_m, wet, gradient, is_turning
-    )
+    return Corrections(code_m, code_m + variations_m, wind_up, dry_m, wet_m, wet, gradient)
 
 
 def _path_delay_m(receiver_m: Floats, satellite_m: Floats) -> Floats:

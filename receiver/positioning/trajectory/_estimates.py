@@ -58,9 +58,8 @@ def estimates(
     path, x, ranges = model.path, trial.states, _combined(model, trial)
     has_fix, has_carrier = path.fix_s == path.time_s, model.has_carrier[..., 0]
     is_ppp = np.sum(ranges.used & model.sights.is_precise & has_carrier, axis=1) >= _LEAST_PRECISE
-    alike = fit(ranges.design, ranges.residual_m, 1.0 * ranges.used)
+    dilution = fit(ranges.design, ranges.residual_m, 1.0 * ranges.used).dilution
     alone = fit(ranges.design, ranges.residual_m, model.is_seen / ranges.variance_m2)
-    dilution = np.where(alike.redundancy[:, None, None] >= 0, alike.covariance[:, :3, :3], np.nan)
 
     hypotheses = _hypotheses(model, trial, ranges)
     shared_m2 = _shared_m2(model, alone, is_ppp, time_sigma_s)

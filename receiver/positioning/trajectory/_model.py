@@ -11,7 +11,7 @@ from receiver.positioning.trajectory._sights import Sights
 from receiver.positioning.trajectory._smoother import Belief, Dynamics
 from receiver.signals import L1_HZ
 from receiver.support.arrays import Booleans, Floats, Integers, finite_median, held
-from receiver.support.geodesy import MILLISECOND_M, SPEED_OF_LIGHT_MPS
+from receiver.support.geodesy import SPEED_OF_LIGHT_MPS, less_milliseconds
 
 # The first states.
 POSITION, CLOCK, VELOCITY, DRIFT = slice(0, 3), 3, slice(4, 7), 7
@@ -278,10 +278,6 @@ class Model:
         return Carry(
             self.labels, belief, dict(zip(labels, self.orbits_m2[-1], strict=True)), street
         )
-
-
-def less_milliseconds(steps_m: Floats) -> Floats:
-    return steps_m - MILLISECOND_M * np.rint(steps_m / MILLISECOND_M)
 
 
 def relabelled(

@@ -16,11 +16,11 @@ from receiver.positioning.trajectory._model import (
     VALUES,
     VELOCITY,
     Model,
-    less_milliseconds,
 )
 from receiver.positioning.trajectory._neighbourhood import Neighbourhood
 from receiver.positioning.trajectory._trial import Motion, Trial
 from receiver.support.arrays import Booleans, Floats, finite_median
+from receiver.support.geodesy import less_milliseconds
 
 # Densities of random walks: horizontally, vertically and for the clock.
 _LEAST_VALUE_M2PS = np.array([1e-4, 1e-4, 0.01])

@@ -9,7 +9,7 @@ from receiver.positioning._epoch_estimator import RoughFixes, is_credible
 from receiver.positioning._least_squares import fit
 from receiver.positioning._satellites import Satellites
 from receiver.support.arrays import Floats
-from receiver.support.geodesy import from_enu, to_geodetic
+from receiver.support.geodesy import local_axes, to_geodetic
 
 LONGEST_BRIDGE_S = 20.0
 
@@ -52,6 +52,5 @@ def rough_path(
         np.concatenate([old[-1:], new])[last] for old, new in zip(before, found, strict=False)
     )
     position_m += np.minimum(ranges.time_s - since_s, LONGEST_BRIDGE_S)[:, None] * velocity_mps
-    lat_deg, lon_deg, _ = to_geodetic(position_m[:, None])
-    axes = from_enu(np.tile(np.eye(3), (len(last), 1, 1)), lat_deg, lon_deg)
+    axes = local_axes(*to_geodetic(position_m)[:2])
     return Path(ranges.time_s, fix_s, position_m, velocity_mps, axes, ggto_m)
